@@ -1,0 +1,1 @@
+"""Redis: keys, commits, the format version and the embedded server."""

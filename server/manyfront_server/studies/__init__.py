@@ -1,0 +1,1 @@
+"""The life of a study: trials, leases, budget, and when to run selection."""

@@ -1,0 +1,52 @@
+"""Refusals: a status code, and a message that names the field, the value and the way out."""
+
+import difflib
+from collections.abc import Iterable
+from enum import Enum, auto
+
+
+class Code(Enum):
+    """Named as gRPC names them."""
+
+    INVALID_ARGUMENT = auto()
+    NOT_FOUND = auto()
+    ALREADY_EXISTS = auto()
+    FAILED_PRECONDITION = auto()
+    RESOURCE_EXHAUSTED = auto()
+    UNAVAILABLE = auto()
+
+
+class RefusalError(Exception):
+    """A request that is turned down, with nothing changed."""
+
+    def __init__(self, code: Code, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def invalid(field: str, problem: str) -> RefusalError:
+    return RefusalError(Code.INVALID_ARGUMENT, f"{field}: {problem}")
+
+
+def no_study(name: str) -> RefusalError:
+    return RefusalError(
+        Code.NOT_FOUND, f"study: there is no study {quote(name)}; create it, or list the studies"
+    )
+
+
+def quote(text: str) -> str:
+    """Users' text for a message: escaped, and short enough for gRPC's trailers."""
+    return repr(text if len(text) <= 130 else text[:127] + "...")
+
+
+def listing(items: Iterable[str], most: int = 10, separator: str = ", ") -> str:
+    every = list(items)
+    rest = f" and {len(every) - most} more" if len(every) > most else ""
+    return separator.join(every[:most]) + rest
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The words " (did you mean ...?)" where a known name is close, else nothing."""
+    by_lower = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name[:130].lower(), by_lower, n=1)
+    return f" (did you mean {quote(by_lower[close[0]])}?)" if close else ""
