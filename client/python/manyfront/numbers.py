@@ -1,0 +1,92 @@
+"""Text to numbers: the right value or an error that quotes the text, never another value."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from manyfront.errors import Error
+from manyfront.text import quote
+
+_PLAIN = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eEdDqQ]([+-]?[0-9]+))?")
+# Fortran drops the letter from a three-digit exponent, and Nastran from any.
+_NO_LETTER = re.compile(r"([+-]?(?:[0-9]+\.[0-9]*|\.[0-9]+))([+-][0-9]{1,3})")
+_INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞|1\.#inf0*)", re.IGNORECASE)
+_UNDEFINED = re.compile(r"[+-]?(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)0*)", re.IGNORECASE)
+_LEAD = r"[+-]?[1-9][0-9]{0,2}"
+_EITHER = re.compile(rf"{_LEAD}([.,])[0-9]{{3}}")
+_GROUPED = re.compile(
+    rf"{_LEAD}([., '’\xa0\u2009\u202f])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:(?!\1)[.,][0-9]+)?"
+)
+
+
+class NumberError(Error):
+    """A text is not a number, or could be more than one."""
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Which of point and comma a file is seen to use for decimals, and which for thousands."""
+
+    decimal: frozenset[str] = frozenset()
+    thousands: frozenset[str] = frozenset()
+
+
+def find_marks(texts: Iterable[str]) -> Marks:
+    """Learn a file's marks from those of its texts that can be read in only one way."""
+    decimal, thousands = set(), set()
+    for text in map(_tidy, texts):
+        if _EITHER.fullmatch(text):
+            continue
+        if grouped := _GROUPED.fullmatch(text):
+            thousands.add(grouped[1])
+            decimal.update(mark for mark in ".," if mark in text and mark != grouped[1])
+        elif _PLAIN.fullmatch(text.replace(",", ".")):
+            decimal.update(mark for mark in ".," if mark in text)
+    return Marks(frozenset(decimal), frozenset(thousands))
+
+
+def parse_number(text: str, marks: Marks | None = None, *, typed: bool = False) -> float:
+    """Return the one number that the whole text stands for; it may be NaN or infinite.
+
+    A comma is a decimal mark, so split the text first where it could be a separator. `marks`
+    settles `1,234` and `1.234`. Text `typed` by a person may group thousands, as in `1 234,5`,
+    and its `1.5-2` is more likely a range than a solver's short way to write 0.015.
+    """
+    word = _tidy(text)
+    if either := _EITHER.fullmatch(word):
+        word = _settle(word, either[1], marks or Marks(), typed)
+    elif typed and (grouped := _GROUPED.fullmatch(word)):
+        word = word.replace(grouped[1], "")
+    word = word.replace(",", ".")
+    match = _PLAIN.fullmatch(word)
+    if not match and (match := _NO_LETTER.fullmatch(word)) and typed and len(match[2]) < 4:
+        match = None
+    if match:
+        value = float(f"{match[1]}e{match[2] or 0}")
+        if math.isinf(value):
+            raise NumberError(f"{quote(text.strip())} is too large for a number")
+        return value
+    if _UNDEFINED.fullmatch(word):
+        return math.nan
+    if _INFINITE.fullmatch(word):
+        return -math.inf if word.startswith("-") else math.inf
+    hint = ": it did not fit its field, so widen the format" if set(word) in ({"*"}, {"#"}) else ""
+    raise NumberError(f"{quote(text.strip())} is not a number{hint}")
+
+
+def _tidy(text: str) -> str:
+    return text.strip().replace("\u2212", "-")
+
+
+def _settle(word: str, mark: str, marks: Marks, typed: bool) -> str:
+    """Spell `1,234` or `1.234` so that it has one meaning."""
+    decimal, thousands = mark in marks.decimal, mark in marks.thousands
+    if typed and thousands and not decimal:
+        return word.replace(mark, "")
+    if not thousands and (decimal or (mark == "." and "," not in marks.decimal)):
+        return word
+    raise NumberError(
+        f"{quote(word)} could be {word.replace(mark, '')} or {word.replace(',', '.')}:"
+        " write it without a thousands separator, or with one more decimal"
+    )

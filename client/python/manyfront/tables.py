@@ -1,0 +1,247 @@
+"""Tables as people save them, and CSV that is safe to open in a spreadsheet."""
+
+import csv
+import difflib
+import io
+import os
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice
+from pathlib import Path
+
+from manyfront.numbers import Marks, find_marks, parse_number
+from manyfront.text import FileError, decode, quote, read_bytes
+
+MOST_ROWS = 500_000
+_HEADER_WITHIN = 100  # rows
+# A spreadsheet may start a cell at a semicolon, tab or newline too, whatever the quotes say.
+_CELL_START, _FORMULA = r"(\A|[;\t\r\n])", r"""(?=['" ]*[=+\-@])"""
+_UNGUARDED = re.compile(_CELL_START + _FORMULA)
+_GUARDED = re.compile(_CELL_START + "'" + _FORMULA)
+
+Cell = str | float | int | bool | None
+_Records = Iterator[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """One row: its line in the file, and its text by column. An empty cell is ""."""
+
+    line: int
+    cells: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows under a header. Expected columns go by the spelling that was asked for."""
+
+    columns: list[str]
+    rows: list[Row]
+
+    @cached_property
+    def marks(self) -> Marks:
+        return find_marks(text for row in self.rows for text in row.cells.values())
+
+    def number(self, text: str) -> float:
+        """Read a cell as a number, by the decimal mark that this table uses."""
+        in_doubt = text.rstrip()[-4:-3] in (".", ",")  # spares most tables the search for marks
+        return parse_number(text, self.marks if in_doubt else None, typed=True)
+
+
+def read_table(
+    path: Path, required: Sequence[str], optional: Sequence[str] = (), *, labels: Iterable[str] = ()
+) -> Table:
+    """Read a CSV, TSV or .xlsx file whose header has the required columns.
+
+    `labels` are texts that the cells may hold. Like the names, they help to tell a code page.
+    """
+    data = read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FileError(f"{path} is an old or locked Excel file: save it as .xlsx or CSV")
+    if data.startswith(b"PK\x03\x04"):
+        return _read_workbook(data, str(path), required, optional)
+    return parse_table(decode(data, [*required, *optional, *labels]), str(path), required, optional)
+
+
+def parse_table(
+    text: str, source: str, required: Sequence[str], optional: Sequence[str] = ()
+) -> Table:
+    """Read text whose cells are split by whichever separator gives the best header."""
+    readings = [partial(_split, text, separator, source) for separator in "\t;,|"]
+    best = max(readings, key=lambda reading: _find_header(reading, [*required, *optional]))
+    return _assemble(best, source, required, optional)
+
+
+def match_name(text: str, names: Sequence[str]) -> str | None:
+    """Return the one name or label that the text stands for, whatever its case and spacing."""
+    for key in (str, str.strip, _fold):
+        wanted = key(text)
+        if matches := [name for name in names if key(name) == wanted]:
+            return matches[0] if len(matches) == 1 else None
+    return None
+
+
+def format_csv(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
+    """Return CSV with exact doubles. An apostrophe guards text that looks like a formula."""
+    lines = [",".join(map(_format_cell, row)) + "\n" for part in ([columns], rows) for row in part]
+    return "".join(lines)
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    """Write `format_csv` to a file, whole or not at all."""
+    text = format_csv(columns, rows)
+    data = text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+    try:
+        if path.exists() and not path.is_file():  # such as /dev/stdout
+            path.write_bytes(data)
+            return
+        target = path.resolve()
+        draft = target.with_name(f".{target.name}.{os.getpid()}")
+        try:
+            draft.write_bytes(data)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _format_cell(cell: Cell) -> str:
+    if not isinstance(cell, str):
+        return "" if cell is None else str(cell).lower()
+    text = _UNGUARDED.sub(r"\1'", cell)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|"\t\r\n]|^ ', text) else text
+
+
+def _fold(name: str) -> str:
+    """Drop what people vary in a name, and the `#` that NumPy puts before a header."""
+    plain = unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "")
+    return " ".join(plain.removeprefix("# ").replace("_", " ").split())
+
+
+def _split(text: str, separator: str, source: str) -> _Records:
+    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    # Strict, or a quote that is never closed would swallow the rows after it.
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for cells in reader:
+            yield line, [_GUARDED.sub(r"\1", cell) if "'" in cell else cell for cell in cells]
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise FileError(f"{source}, line {line}: {error}; check its quotation marks") from error
+
+
+def _read_workbook(
+    data: bytes, source: str, required: Sequence[str], optional: Sequence[str]
+) -> Table:
+    import openpyxl  # slow to import, and seldom needed
+
+    def cells_of(title: str) -> _Records:
+        sheet = book[title]
+        sheet.reset_dimensions()  # type: ignore[union-attr]  # some programs state them wrongly
+        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            yield line, [_cell_text(value) for value in values]
+
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            found = {
+                sheet.title: _find_header(partial(cells_of, sheet.title), required or optional)[0]
+                for sheet in book.worksheets
+            }
+            best = [title for title in found if found[title] == max(found.values())]
+            if len(best) > 1 and found[best[0]] >= max(len(required), 1):
+                raise FileError(
+                    f"{source}: the sheets {quote(best[0])} and {quote(best[1])} both have the"
+                    " columns. Save the one that you mean as a file of its own."
+                )
+            return _assemble(partial(cells_of, best[0]), source, required, optional)
+    except FileError:
+        raise
+    except Exception as error:  # a damaged workbook fails in zipfile, zlib, XML or openpyxl
+        raise FileError(
+            f"{source} is not a readable .xlsx file: save it as .xlsx or CSV"
+        ) from error
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):  # a fourth decimal keeps 1.234 from looking like thousands
+        return re.sub(r"(\.[0-9]{3})$", r"\g<1>0", repr(value))
+    if isinstance(value, str):
+        return _GUARDED.sub(r"\1", value)
+    return "" if value is None else str(value).lower()
+
+
+def _find_header(reading: Callable[[], _Records], names: Sequence[str]) -> tuple[int, int, int]:
+    """Return the likeliest header's count of names, its count of cells, and minus its line."""
+    folded = {_fold(name) for name in names}
+    best = (0, 0, 0)
+    try:
+        for line, cells in islice(reading(), _HEADER_WITHIN):
+            filled = [_fold(cell) for cell in cells if cell.strip()]
+            best = max(best, (len(folded.intersection(filled)), len(filled), -line))
+            if best[0] == len(folded) and best[1] > 1:
+                break
+    except FileError:
+        pass  # the wrong separator, or else reported when the rows are read
+    return best
+
+
+def _name_columns(header: list[str], names: Sequence[str], where: str) -> dict[str, int]:
+    """Return the position of each named column."""
+    alike: dict[str, list[str]] = {}
+    for name in names:
+        alike.setdefault(_fold(name), []).append(name)
+    exact = {cell.strip() for cell in header}.intersection(names)
+    columns: dict[str, int] = {}
+    for position, cell in enumerate(header):
+        text = cell.strip()
+        candidates = [name for name in alike.get(_fold(text), []) if name not in exact]
+        known = text if text in exact else match_name(text, candidates)
+        if known is None and len(candidates) > 1:
+            raise FileError(f"{where}: column {quote(text)} could be any of {candidates}")
+        if known in columns:
+            raise FileError(f"{where}: two columns are named {quote(text)}. Remove or rename one.")
+        if text:
+            columns.setdefault(known or text, position)
+    return columns
+
+
+def _assemble(
+    reading: Callable[[], _Records], source: str, required: Sequence[str], optional: Sequence[str]
+) -> Table:
+    names = [*required, *optional]
+    start = -_find_header(reading, names)[2]
+    records = reading()
+    header = next((cells for line, cells in records if line == start), [])
+    if not any(cell.strip() for cell in header):
+        raise FileError(f"{source} is empty")
+    columns = _name_columns(header, names, f"{source}, line {start}")
+    if missing := [name for name in required if name not in columns]:
+        others = [name for name in columns if name not in names]
+        near = difflib.get_close_matches(missing[0], others, 1, 0.5)
+        raise FileError(
+            f"{source} has no column {', '.join(map(quote, missing[:10]))}. Its header seems to be"
+            f" line {start}: {quote(', '.join(header))}."
+            + (f" If {quote(near[0])} is {quote(missing[0])}, rename it." if near else "")
+        )
+    rows: list[Row] = []
+    for line, cells in records:
+        if cells == header or not "".join(cells).strip():
+            continue
+        if "".join(cells[len(header) :]).strip():
+            raise FileError(
+                f"{source}, line {line} has {len(cells)} cells under a header of {len(header)}."
+                " Name every column, and with decimal commas separate the cells by semicolons."
+            )
+        if len(rows) == MOST_ROWS:
+            raise FileError(f"{source} has more than {MOST_ROWS:,} rows: split it")
+        cells = ["" if cell.isspace() else cell for cell in cells]
+        cells += [""] * (len(header) - len(cells))
+        rows.append(Row(line, {name: cells[position] for name, position in columns.items()}))
+    return Table(list(columns), rows)

@@ -1,0 +1,107 @@
+"""Bytes to text, as people and programs save files."""
+
+import codecs
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from manyfront.errors import Error
+
+MOST_BYTES = 256 * 2**20
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_CODE_PAGES = (
+    *(f"cp{number}" for number in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)),
+    "mac-roman",
+    "cp850",
+)
+# What other code pages turn into when they are read as the Western one: long runs of accented
+# letters, rare signs, or a sign in the middle of a word.
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f]{3}"
+    r"|[^\x00-\x7fÀ-ÏÑ-ÝÞ-ïñ-ýœŒ°µ²³±·€£§©®«»‘’“”„–—…‰½¼¾ºª¿¡\xa0]"
+    r"|[A-Za-z][²³±£§©®½¼¾¿¡][A-Za-z]"
+)
+
+
+class FileError(Error):
+    """A file cannot be read or written, or does not hold what it should."""
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content, or say in plain words why not."""
+    try:
+        with path.open("rb") as file:
+            data = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
+            if max(len(data), path.stat().st_size) > MOST_BYTES:
+                raise FileError(f"{path} is larger than the limit of {MOST_BYTES >> 20} MiB")
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}") from error
+    return data
+
+
+def read_text(path: Path) -> str:
+    """Return the text of a file in which `#` starts a comment, such as a study file.
+
+    A file does not say which code page it is in. The Western European one is taken where the
+    text outside comments looks right in it, and any other is refused rather than misread.
+    """
+    data = read_bytes(path)
+    text = decode(data)
+    if unicode_encoding(data) is None:
+        for number, line in enumerate(text.split("\n"), 1):
+            if _NOT_WESTERN.search(re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line)):
+                raise FileError(
+                    f"{path}, line {number}: the file is not in UTF-8, and its code page cannot"
+                    f" be told from {quote(line.strip())}. Save it as UTF-8."
+                )
+    return text
+
+
+def decode(data: bytes, words: Iterable[str] = ()) -> str:
+    """Return the text, with plain newlines and no byte-order mark.
+
+    Bytes that are not Unicode are read in the code page that spells the most of `words`, which
+    are names that the text is expected to hold; failing that, in the Western European one.
+    """
+    encoding = unicode_encoding(data)
+    if encoding is None:
+        telling = {word.casefold() for word in words if not word.isascii()}
+
+        def spelled(code_page: str) -> int:
+            text = data[: 2**20].decode(code_page, "replace").casefold()
+            return sum(word in text for word in telling)
+
+        encoding = max(_CODE_PAGES, key=spelled) if telling else _CODE_PAGES[0]
+    # Files that were joined end to end have a mark at each seam; DOS ended files with Ctrl-Z.
+    text = data.decode(encoding, "replace").replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def unicode_encoding(data: bytes) -> str | None:
+    """Return the Unicode encoding that the bytes are in, or None for a code page."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero half of each digit, space and Latin letter.
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def quote(text: str) -> str:
+    """Return text for a message: in quotes, short, and with control characters spelled out."""
+    return repr(text if len(text) <= 80 else text[:77] + "...")
