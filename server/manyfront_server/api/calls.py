@@ -1,0 +1,145 @@
+"""The one path that every call takes, on either transport: access, handler, status, metrics."""
+
+import logging
+import re
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+
+from google.protobuf import message_factory
+from google.protobuf.message import DecodeError, Message
+from grpc import StatusCode
+
+from manyfront.v1 import study_service_pb2
+from manyfront_server.api.access import Role, Tokens, role_for
+from manyfront_server.api.metrics import Metrics
+from manyfront_server.store.errors import FormatError, StoreAwayError, StoreFullError
+from manyfront_server.studies.errors import RefusalError
+from manyfront_server.studies.service import Studies
+
+_log = logging.getLogger(__name__)
+
+SERVICE = study_service_pb2.DESCRIPTOR.services_by_name["StudyService"]
+LARGEST_REQUEST = 16 * 2**20
+
+
+class CallError(Exception):
+    """A call's status, where it is not OK."""
+
+    def __init__(self, code: StatusCode, message: str) -> None:
+        # gRPC clients refuse trailers past 8 kB, and a byte outside ASCII takes three there.
+        encoded = message.encode(errors="replace")
+        most = 6000 if message.isascii() and "%" not in message else 2200
+        super().__init__(encoded[:most].decode(errors="ignore") + "..." * (len(encoded) > most))
+        self.code = code
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    request: type[Message]
+    role: Role
+    handler: str  # the coroutine of Studies
+
+    def parse(self, data: bytes) -> Message:
+        try:
+            return self.request.FromString(data)
+        except DecodeError:
+            raise CallError(
+                StatusCode.INVALID_ARGUMENT,
+                f"The request is not a protobuf {self.name}Request, or is nested too deeply.",
+            ) from None
+
+
+METHODS = {
+    method.name: Method(
+        method.name,
+        message_factory.GetMessageClass(method.input_type),
+        role_for(method.name),
+        re.sub(r"\B(?=[A-Z])", "_", method.name).lower(),
+    )
+    for method in SERVICE.methods
+}
+
+
+class Calls:
+    """The service as both transports see it."""
+
+    def __init__(self, studies: Studies, tokens: Tokens) -> None:
+        self._studies = studies
+        self._draining = False
+        self.guarded = bool(tokens)
+        self._tokens = tokens
+        self.metrics = Metrics(lambda: studies.healthy)
+
+    @property
+    def ready(self) -> bool:
+        return self._studies.healthy and not self._draining
+
+    def drain(self) -> None:
+        """Reports the server as not ready, and ends the Asks that wait."""
+        self._draining = True
+        self._studies.drain()
+
+    def admit(self, authorization: str, needed: Role, action: str) -> None:
+        if not self.guarded:
+            return
+        role = self._tokens.role(authorization)
+        if role is None:
+            raise CallError(
+                StatusCode.UNAUTHENTICATED,
+                ("The token is not one of this server's" if authorization else "A token is needed")
+                + ": set MANYFRONT_TOKEN, or send the header `authorization: Bearer TOKEN`.",
+            )
+        if role < needed:
+            raise CallError(
+                StatusCode.PERMISSION_DENIED,
+                f"{action} needs a token with the {needed.name.lower()} role, and this one has "
+                f"the {role.name.lower()} role.",
+            )
+
+    async def answer(
+        self,
+        method: Method,
+        transport: str,
+        authorization: str,
+        read: Callable[[], Awaitable[Message]],
+    ) -> Message:
+        """Answers one call or raises CallError. `read` is called only once the caller is let in."""
+        start = time.perf_counter()
+        code = "CANCELLED"
+        try:
+            self.admit(authorization, method.role, method.name)
+            reply: Message = await getattr(self._studies, method.handler)(await read())
+            code = "OK"
+            return reply
+        except Exception as error:
+            status = _status(error, method)
+            code = status.code.name
+            raise status from None
+        finally:
+            seconds = time.perf_counter() - start
+            self.metrics.record(transport, method.name, code, seconds)
+            level = logging.DEBUG if code == "OK" and method.role < Role.ADMIN else logging.INFO
+            if _log.isEnabledFor(level):
+                fields = {"transport": transport, "method": method.name, "code": code}
+                _log.log(level, "call", extra={"fields": fields | {"seconds": round(seconds, 6)}})
+
+
+def _status(error: Exception, method: Method) -> CallError:
+    match error:
+        case CallError():
+            return error
+        case RefusalError():
+            return CallError(StatusCode[error.code.name], str(error))
+        case StoreAwayError():
+            return CallError(StatusCode.UNAVAILABLE, str(error))
+        case StoreFullError():
+            return CallError(StatusCode.RESOURCE_EXHAUSTED, str(error))
+        case FormatError():
+            return CallError(StatusCode.FAILED_PRECONDITION, str(error))
+    _log.error("%s failed.", method.name, exc_info=error)
+    return CallError(
+        StatusCode.INTERNAL,
+        f"{method.name} failed in the server ({type(error).__name__}); its log has the details.",
+    )

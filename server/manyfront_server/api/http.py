@@ -1,0 +1,237 @@
+"""The HTTP transport: the Connect protocol's unary calls, the dashboard, metrics and probes."""
+
+import asyncio
+import gzip
+import hashlib
+import ipaddress
+import socket
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection
+from contextlib import asynccontextmanager
+from functools import lru_cache
+from urllib.parse import urlsplit
+
+from aiohttp import web
+from google.protobuf.message import Message
+from grpc import StatusCode
+
+from manyfront_server import web as dashboard
+from manyfront_server.api import json_form
+from manyfront_server.api.access import Role
+from manyfront_server.api.calls import LARGEST_REQUEST, METHODS, SERVICE, CallError, Calls
+from manyfront_server.studies.errors import quote, suggestion
+
+_JSON, _PROTO = "application/json", "application/proto"
+_SMALL = 8192  # bytes; a larger body is converted off the event loop, and compressed
+_STATUS = {
+    StatusCode.INVALID_ARGUMENT: 400,
+    StatusCode.FAILED_PRECONDITION: 400,
+    StatusCode.UNAUTHENTICATED: 401,
+    StatusCode.PERMISSION_DENIED: 403,
+    StatusCode.NOT_FOUND: 404,
+    StatusCode.ALREADY_EXISTS: 409,
+    StatusCode.RESOURCE_EXHAUSTED: 429,
+    StatusCode.UNAVAILABLE: 503,
+}
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+        "object-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+    "Server": "manyfront",
+}
+
+
+@asynccontextmanager
+async def listening(
+    calls: Calls,
+    listener: socket.socket,
+    tls: ssl.SSLContext | None,
+    hosts: Collection[str],
+    grace: float,
+) -> AsyncIterator[None]:
+    """Serves on a bound socket. `hosts` are the names that browsers may know the server by."""
+    site = _Site(calls, hosts)
+    app = web.Application(client_max_size=LARGEST_REQUEST + 1, middlewares=[_finish])
+    app.router.add_post(f"/{SERVICE.full_name}/{{method}}", site.call)
+    app.router.add_get("/healthz", site.alive)
+    app.router.add_get("/readyz", site.ready)
+    app.router.add_get("/metrics", site.metrics)
+    app.router.add_get("/{name:[^/]*}", site.asset)
+    # A waiting Ask must end with its connection, or it would lease trials to nobody.
+    runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=grace)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener, ssl_context=tls, backlog=2048).start()
+        yield
+    finally:
+        await runner.cleanup()
+
+
+class _Site:
+    def __init__(self, calls: Calls, hosts: Collection[str]) -> None:
+        self._calls = calls
+        self._hosts = {host.lower() for host in hosts}
+
+    async def call(self, request: web.Request) -> web.Response:
+        self._check_site(request)
+        name = request.match_info["method"]
+        method = METHODS.get(name)
+        if method is None:
+            message = f"There is no method {quote(name)}{suggestion(name, METHODS)}."
+            return _error(StatusCode.UNIMPLEMENTED, message, 404)
+        kind = request.content_type
+        # A page on another site can send other types without the browser asking us first.
+        if kind not in (_JSON, _PROTO):
+            message = f"Send the header `Content-Type: {_JSON}` (or {_PROTO}), not {quote(kind)}."
+            return _error(StatusCode.INVALID_ARGUMENT, message, 415)
+
+        async def read() -> Message:
+            data = await _body(request)
+            if kind == _PROTO:
+                return method.parse(data)
+            if len(data) < _SMALL:
+                return json_form.decode(data, method.request)
+            return await asyncio.to_thread(json_form.decode, data, method.request)
+
+        authorization = request.headers.get("Authorization", "")
+        reply = await self._calls.answer(method, "http", authorization, read)
+        body = reply.SerializeToString()
+        if kind == _JSON:
+            small = len(body) < _SMALL
+            body = (
+                json_form.encode(reply)
+                if small
+                else await asyncio.to_thread(json_form.encode, reply)
+            )
+        return await _respond(request, body, kind, _compress)
+
+    async def alive(self, request: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def ready(self, request: web.Request) -> web.Response:
+        if self._calls.ready:
+            return web.Response(text="ok\n")
+        return web.Response(text="Redis is away, or the server is stopping.\n", status=503)
+
+    async def metrics(self, request: web.Request) -> web.Response:
+        self._check_site(request)
+        self._calls.admit(request.headers.get("Authorization", ""), Role.READ, "/metrics")
+        kind = "text/plain; version=0.0.4; charset=utf-8"
+        return await _respond(request, self._calls.metrics.text(), kind, _compress)
+
+    async def asset(self, request: web.Request) -> web.Response:
+        self._check_site(request)
+        found = dashboard.asset(request.match_info["name"])
+        if found is None:
+            raise web.HTTPNotFound
+        content, kind = found
+        tag = _tag(content)
+        if request.headers.get("If-None-Match") == tag:
+            return web.Response(status=304, headers={"ETag": tag})
+        response = await _respond(request, content, kind, _compress_asset)
+        response.headers["ETag"] = tag
+        return response
+
+    def _check_site(self, request: web.Request) -> None:
+        """Refuses a page of another site, also one that has pointed its own name at this machine."""
+        host = request.headers.get("Host", "localhost").lower()
+        name = _host_name("//" + host)
+        # Where tokens are needed, such a page has none, and so any name will do.
+        if not (self._calls.guarded or name in self._hosts or _is_local_or_numeric(name)):
+            raise CallError(
+                StatusCode.PERMISSION_DENIED,
+                f"Host: this server does not go by {quote(name)}; use its IP address, or start it "
+                "with --allow-host and that name.",
+            )
+        origin = request.headers.get("Origin", "").lower()
+        if origin and origin.partition("://")[2] != host and _host_name(origin) not in self._hosts:
+            raise CallError(
+                StatusCode.PERMISSION_DENIED,
+                f"Origin: a page from {quote(origin)} may not call this server; if that is its "
+                "proxy, start it with --allow-host and the proxy's name.",
+            )
+
+
+@web.middleware
+async def _finish(
+    request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+) -> web.StreamResponse:
+    """Gives every error Connect's form, and every reply the security headers."""
+    try:
+        response = await handler(request)
+    except CallError as error:
+        response = _error(error.code, str(error), _STATUS.get(error.code, 500))
+    except web.HTTPClientError as error:
+        message = f"{error.reason}. A call is POST /{SERVICE.full_name}/METHOD."
+        response = _error(StatusCode.UNIMPLEMENTED, message, error.status)
+        if allowed := error.headers.get("Allow"):
+            response.headers["Allow"] = allowed
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _error(code: StatusCode, message: str, status: int) -> web.Response:
+    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
+    body = {"code": code.name.lower(), "message": message}
+    return web.json_response(body, status=status, headers=headers)
+
+
+async def _body(request: web.Request) -> bytes:
+    try:
+        if (request.content_length or 0) <= LARGEST_REQUEST:
+            return await request.read()
+    except web.HTTPRequestEntityTooLarge:
+        pass
+    except (web.RequestPayloadError, ConnectionError):
+        raise CallError(
+            StatusCode.INVALID_ARGUMENT, "The body is cut short, or not encoded as its headers say."
+        ) from None
+    raise CallError(
+        StatusCode.RESOURCE_EXHAUSTED,
+        f"The request is larger than {LARGEST_REQUEST >> 20} MiB: send it in several calls.",
+    )
+
+
+async def _respond(
+    request: web.Request, body: bytes, kind: str, compress: Callable[[bytes], bytes]
+) -> web.Response:
+    headers = {"Content-Type": kind, "Vary": "Accept-Encoding"}
+    # On one machine, compressing takes longer than sending.
+    distant = request.remote not in ("127.0.0.1", "::1") or "X-Forwarded-For" in request.headers
+    if distant and len(body) >= _SMALL and "gzip" in request.headers.get("Accept-Encoding", ""):
+        body = await asyncio.to_thread(compress, body)
+        headers["Content-Encoding"] = "gzip"
+    return web.Response(body=body, headers=headers)
+
+
+def _compress(body: bytes) -> bytes:
+    return gzip.compress(body, compresslevel=1)
+
+
+_compress_asset = lru_cache(32)(_compress)
+
+
+@lru_cache(32)
+def _tag(content: bytes) -> str:
+    return f'W/"{hashlib.sha256(content).hexdigest()[:32]}"'
+
+
+def _host_name(url: str) -> str:
+    try:
+        return urlsplit(url).hostname or url
+    except ValueError:
+        return url
+
+
+def _is_local_or_numeric(name: str) -> bool:
+    """Whether it is a name that no other site can own."""
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return name.rpartition(".")[2] == "localhost"
+    return True
