@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cmanyfront/v1/algorithm.proto\x12\x0cmanyfront.v1\"\xc0\x01\n\tAlgorithm\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x17\n\npopulation\x18\x02 \x01(\x05H\x00\x88\x01\x01\x12\x11\n\tdivisions\x18\x03 \x03(\x05\x12 \n\x04mode\x18\x04 \x01(\x0e\x32\x12.manyfront.v1.Mode\x12(\n\x0b\x61spirations\x18\x05 \x03(\x0b\x32\x13.manyfront.v1.Point\x12\x13\n\x06\x61ssist\x18\x06 \x01(\x08H\x01\x88\x01\x01\x42\r\n\x0b_populationB\t\n\x07_assist\"g\n\x05Point\x12/\n\x06values\x18\x01 \x03(\x0b\x32\x1f.manyfront.v1.Point.ValuesEntry\x1a-\n\x0bValuesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01*J\n\x04Mode\x12\x14\n\x10MODE_UNSPECIFIED\x10\x00\x12\x15\n\x11MODE_ASYNCHRONOUS\x10\x01\x12\x15\n\x11MODE_GENERATIONAL\x10\x02\x42\x02P\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cmanyfront/v1/algorithm.proto\x12\x0cmanyfront.v1\"\xfd\x06\n\tAlgorithm\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x17\n\npopulation\x18\x02 \x01(\x05H\x00\x88\x01\x01\x12\x11\n\tdivisions\x18\x03 \x03(\x05\x12 \n\x04mode\x18\x04 \x01(\x0e\x32\x12.manyfront.v1.Mode\x12(\n\x0b\x61spirations\x18\x05 \x03(\x0b\x32\x13.manyfront.v1.Point\x12\x13\n\x06\x61ssist\x18\x06 \x01(\x08H\x01\x88\x01\x01\x12\x19\n\x0c\x61ssist_until\x18\x07 \x01(\x03H\x02\x88\x01\x01\x12\x19\n\x0c\x66irst_sample\x18\x08 \x01(\x05H\x03\x88\x01\x01\x12\'\n\ndirections\x18\t \x03(\x0b\x32\x13.manyfront.v1.Point\x12\x1c\n\x0f\x64irection_count\x18\n \x01(\x05H\x04\x88\x01\x01\x12\x12\n\x05theta\x18\x0b \x01(\x01H\x05\x88\x01\x01\x12\x15\n\x08\x61\x64\x61ptive\x18\x0c \x01(\x08H\x06\x88\x01\x01\x12\x15\n\rnormalization\x18\r \x01(\t\x12\x14\n\x07\x65psilon\x18\x0e \x01(\x01H\x07\x88\x01\x01\x12\x13\n\x06shrink\x18\x0f \x01(\x01H\x08\x88\x01\x01\x12\"\n\x05ideal\x18\x10 \x01(\x0b\x32\x13.manyfront.v1.Point\x12\"\n\x05nadir\x18\x11 \x01(\x0b\x32\x13.manyfront.v1.Point\x12\x11\n\tnadir_way\x18\x12 \x01(\t\x12\x18\n\x0bnadir_share\x18\x13 \x01(\x01H\t\x88\x01\x01\x12\x18\n\x0bnadir_until\x18\x14 \x01(\x03H\n\x88\x01\x01\x12\x1b\n\x0e\x63rossover_rate\x18\x15 \x01(\x01H\x0b\x88\x01\x01\x12\x1c\n\x0f\x63rossover_index\x18\x16 \x01(\x01H\x0c\x88\x01\x01\x12\x1a\n\rmutation_rate\x18\x17 \x01(\x01H\r\x88\x01\x01\x12\x1b\n\x0emutation_index\x18\x18 \x01(\x01H\x0e\x88\x01\x01\x42\r\n\x0b_populationB\t\n\x07_assistB\x0f\n\r_assist_untilB\x0f\n\r_first_sampleB\x12\n\x10_direction_countB\x08\n\x06_thetaB\x0b\n\t_adaptiveB\n\n\x08_epsilonB\t\n\x07_shrinkB\x0e\n\x0c_nadir_shareB\x0e\n\x0c_nadir_untilB\x11\n\x0f_crossover_rateB\x12\n\x10_crossover_indexB\x10\n\x0e_mutation_rateB\x11\n\x0f_mutation_index\"g\n\x05Point\x12/\n\x06values\x18\x01 \x03(\x0b\x32\x1f.manyfront.v1.Point.ValuesEntry\x1a-\n\x0bValuesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01*J\n\x04Mode\x12\x14\n\x10MODE_UNSPECIFIED\x10\x00\x12\x15\n\x11MODE_ASYNCHRONOUS\x10\x01\x12\x15\n\x11MODE_GENERATIONAL\x10\x02\x42\x02P\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,12 +34,12 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._serialized_options = b'P\001'
   _globals['_POINT_VALUESENTRY']._loaded_options = None
   _globals['_POINT_VALUESENTRY']._serialized_options = b'8\001'
-  _globals['_MODE']._serialized_start=346
-  _globals['_MODE']._serialized_end=420
+  _globals['_MODE']._serialized_start=1047
+  _globals['_MODE']._serialized_end=1121
   _globals['_ALGORITHM']._serialized_start=47
-  _globals['_ALGORITHM']._serialized_end=239
-  _globals['_POINT']._serialized_start=241
-  _globals['_POINT']._serialized_end=344
-  _globals['_POINT_VALUESENTRY']._serialized_start=299
-  _globals['_POINT_VALUESENTRY']._serialized_end=344
+  _globals['_ALGORITHM']._serialized_end=940
+  _globals['_POINT']._serialized_start=942
+  _globals['_POINT']._serialized_end=1045
+  _globals['_POINT_VALUESENTRY']._serialized_start=1000
+  _globals['_POINT_VALUESENTRY']._serialized_end=1045
 # @@protoc_insertion_point(module_scope)

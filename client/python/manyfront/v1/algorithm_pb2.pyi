@@ -57,6 +57,24 @@ class Algorithm(google.protobuf.message.Message):
     MODE_FIELD_NUMBER: builtins.int
     ASPIRATIONS_FIELD_NUMBER: builtins.int
     ASSIST_FIELD_NUMBER: builtins.int
+    ASSIST_UNTIL_FIELD_NUMBER: builtins.int
+    FIRST_SAMPLE_FIELD_NUMBER: builtins.int
+    DIRECTIONS_FIELD_NUMBER: builtins.int
+    DIRECTION_COUNT_FIELD_NUMBER: builtins.int
+    THETA_FIELD_NUMBER: builtins.int
+    ADAPTIVE_FIELD_NUMBER: builtins.int
+    NORMALIZATION_FIELD_NUMBER: builtins.int
+    EPSILON_FIELD_NUMBER: builtins.int
+    SHRINK_FIELD_NUMBER: builtins.int
+    IDEAL_FIELD_NUMBER: builtins.int
+    NADIR_FIELD_NUMBER: builtins.int
+    NADIR_WAY_FIELD_NUMBER: builtins.int
+    NADIR_SHARE_FIELD_NUMBER: builtins.int
+    NADIR_UNTIL_FIELD_NUMBER: builtins.int
+    CROSSOVER_RATE_FIELD_NUMBER: builtins.int
+    CROSSOVER_INDEX_FIELD_NUMBER: builtins.int
+    MUTATION_RATE_FIELD_NUMBER: builtins.int
+    MUTATION_INDEX_FIELD_NUMBER: builtins.int
     name: builtins.str
     """auto (the default), nsga2, nsga3, unsga3, theta-nsga3, rnsga2, brnsga2, rnsga3, maoea-igd or
     nadir.
@@ -69,6 +87,42 @@ class Algorithm(google.protobuf.message.Message):
     """Whether surrogate models choose the designs. auto decides for itself; the others default to
     false.
     """
+    assist_until: builtins.int
+    """The number of results after which an assisted study goes on by plain evolution. auto sets it
+    when it turns assistance on; otherwise assistance never ends.
+    """
+    first_sample: builtins.int
+    """How many space-filling designs come before breeding. By default, the population."""
+    direction_count: builtins.int
+    """Any number of directions, in place of divisions. They are spread evenly, but at random for
+    theta-nsga3.
+    """
+    theta: builtins.float
+    """Orders the designs near one direction by (distance along it) + theta * (distance from it).
+    Without it they are ordered by distance from it; theta-nsga3 defaults to 5.
+    """
+    adaptive: builtins.bool
+    """nsga3, unsga3: moves directions that meet no front to where the front is."""
+    normalization: builtins.str
+    """theta-nsga3: "maximum" (its paper's, the default) or "intercepts" (NSGA-III's)."""
+    epsilon: builtins.float
+    """rnsga2, brnsga2: the least distance between designs, as a share of the objectives' ranges."""
+    shrink: builtins.float
+    """rnsga3: the width of the region around each aspiration, as a share of the whole front."""
+    nadir_way: builtins.str
+    """nadir: "dnpe" (one search for each corner, the default) or "axes" (NSGA-III on the axes)."""
+    nadir_share: builtins.float
+    """maoea-igd: the share of the budget that is spent on finding the nadir point."""
+    nadir_until: builtins.int
+    """maoea-igd: the same as a number of results. Where both are given, this one counts."""
+    crossover_rate: builtins.float
+    """The chance that two parents are crossed, from 0 to 1."""
+    crossover_index: builtins.float
+    """The distribution index of simulated binary crossover: larger keeps children nearer."""
+    mutation_rate: builtins.float
+    """The chance that each variable is mutated. By default, one over the number of variables."""
+    mutation_index: builtins.float
+    """The distribution index of polynomial mutation: larger makes smaller steps."""
     @property
     def divisions(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Das-Dennis divisions: one number for one layer of directions, two for two layers."""
@@ -76,6 +130,20 @@ class Algorithm(google.protobuf.message.Message):
     @property
     def aspirations(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Point]:
         """Objective values to search near, in the user's units and signs."""
+
+    @property
+    def directions(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Point]:
+        """Directions of your own, in place of divisions: a weight of 0 or more for each objective, on a
+        scale from its best value (0) to its worst (1). The axes are added.
+        """
+
+    @property
+    def ideal(self) -> global___Point:
+        """maoea-igd: the best value of each objective. With nadir, it skips the search for both."""
+
+    @property
+    def nadir(self) -> global___Point:
+        """maoea-igd: the worst value of each objective on the front."""
 
     def __init__(
         self,
@@ -86,13 +154,57 @@ class Algorithm(google.protobuf.message.Message):
         mode: global___Mode.ValueType = ...,
         aspirations: collections.abc.Iterable[global___Point] | None = ...,
         assist: builtins.bool | None = ...,
+        assist_until: builtins.int | None = ...,
+        first_sample: builtins.int | None = ...,
+        directions: collections.abc.Iterable[global___Point] | None = ...,
+        direction_count: builtins.int | None = ...,
+        theta: builtins.float | None = ...,
+        adaptive: builtins.bool | None = ...,
+        normalization: builtins.str = ...,
+        epsilon: builtins.float | None = ...,
+        shrink: builtins.float | None = ...,
+        ideal: global___Point | None = ...,
+        nadir: global___Point | None = ...,
+        nadir_way: builtins.str = ...,
+        nadir_share: builtins.float | None = ...,
+        nadir_until: builtins.int | None = ...,
+        crossover_rate: builtins.float | None = ...,
+        crossover_index: builtins.float | None = ...,
+        mutation_rate: builtins.float | None = ...,
+        mutation_index: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_assist", b"_assist", "_population", b"_population", "assist", b"assist", "population", b"population"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_assist", b"_assist", "_population", b"_population", "aspirations", b"aspirations", "assist", b"assist", "divisions", b"divisions", "mode", b"mode", "name", b"name", "population", b"population"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_adaptive", b"_adaptive", "_assist", b"_assist", "_assist_until", b"_assist_until", "_crossover_index", b"_crossover_index", "_crossover_rate", b"_crossover_rate", "_direction_count", b"_direction_count", "_epsilon", b"_epsilon", "_first_sample", b"_first_sample", "_mutation_index", b"_mutation_index", "_mutation_rate", b"_mutation_rate", "_nadir_share", b"_nadir_share", "_nadir_until", b"_nadir_until", "_population", b"_population", "_shrink", b"_shrink", "_theta", b"_theta", "adaptive", b"adaptive", "assist", b"assist", "assist_until", b"assist_until", "crossover_index", b"crossover_index", "crossover_rate", b"crossover_rate", "direction_count", b"direction_count", "epsilon", b"epsilon", "first_sample", b"first_sample", "ideal", b"ideal", "mutation_index", b"mutation_index", "mutation_rate", b"mutation_rate", "nadir", b"nadir", "nadir_share", b"nadir_share", "nadir_until", b"nadir_until", "population", b"population", "shrink", b"shrink", "theta", b"theta"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_adaptive", b"_adaptive", "_assist", b"_assist", "_assist_until", b"_assist_until", "_crossover_index", b"_crossover_index", "_crossover_rate", b"_crossover_rate", "_direction_count", b"_direction_count", "_epsilon", b"_epsilon", "_first_sample", b"_first_sample", "_mutation_index", b"_mutation_index", "_mutation_rate", b"_mutation_rate", "_nadir_share", b"_nadir_share", "_nadir_until", b"_nadir_until", "_population", b"_population", "_shrink", b"_shrink", "_theta", b"_theta", "adaptive", b"adaptive", "aspirations", b"aspirations", "assist", b"assist", "assist_until", b"assist_until", "crossover_index", b"crossover_index", "crossover_rate", b"crossover_rate", "direction_count", b"direction_count", "directions", b"directions", "divisions", b"divisions", "epsilon", b"epsilon", "first_sample", b"first_sample", "ideal", b"ideal", "mode", b"mode", "mutation_index", b"mutation_index", "mutation_rate", b"mutation_rate", "nadir", b"nadir", "nadir_share", b"nadir_share", "nadir_until", b"nadir_until", "nadir_way", b"nadir_way", "name", b"name", "normalization", b"normalization", "population", b"population", "shrink", b"shrink", "theta", b"theta"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_adaptive", b"_adaptive"]) -> typing.Literal["adaptive"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_assist", b"_assist"]) -> typing.Literal["assist"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_assist_until", b"_assist_until"]) -> typing.Literal["assist_until"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_crossover_index", b"_crossover_index"]) -> typing.Literal["crossover_index"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_crossover_rate", b"_crossover_rate"]) -> typing.Literal["crossover_rate"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_direction_count", b"_direction_count"]) -> typing.Literal["direction_count"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_epsilon", b"_epsilon"]) -> typing.Literal["epsilon"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_first_sample", b"_first_sample"]) -> typing.Literal["first_sample"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_mutation_index", b"_mutation_index"]) -> typing.Literal["mutation_index"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_mutation_rate", b"_mutation_rate"]) -> typing.Literal["mutation_rate"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_nadir_share", b"_nadir_share"]) -> typing.Literal["nadir_share"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_nadir_until", b"_nadir_until"]) -> typing.Literal["nadir_until"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_population", b"_population"]) -> typing.Literal["population"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_shrink", b"_shrink"]) -> typing.Literal["shrink"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_theta", b"_theta"]) -> typing.Literal["theta"] | None: ...
 
 global___Algorithm = Algorithm
 

@@ -1,0 +1,49 @@
+"""Choosing parents. Each function gives (2, count) rows of the population.
+
+The population is kept with the better of any two rivals first, and with the infeasible last, in
+order of violation. So the winner of a tournament is the lower row.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from manyfront_server.engine.plan import Plan
+from manyfront_server.engine.types import Ints, State
+
+
+def feasible_count(state: State) -> int:
+    constraints = state.population.constraints
+    if not constraints.size:
+        return len(constraints)
+    return int(np.count_nonzero(constraints.max(axis=1) <= 0))
+
+
+def _entrants(state: State, count: int, random: Generator) -> tuple[Ints, Ints]:
+    rows = (random.random((2, 2, count)) * len(state.population)).astype(np.int64)
+    return rows[0], rows[1]
+
+
+def at_random(plan: Plan, state: State, count: int, random: Generator) -> Ints:
+    """No selection among the feasible (Deb and Jain, IV-F); a tournament if either is not."""
+    one, other = _entrants(state, count, random)
+    if not plan.constraints:
+        return one
+    return np.where(np.maximum(one, other) >= feasible_count(state), np.minimum(one, other), one)
+
+
+def by_tournament(plan: Plan, state: State, count: int, random: Generator) -> Ints:
+    """Binary tournaments."""
+    return np.minimum(*_entrants(state, count, random))
+
+
+def by_niched_tournament(plan: Plan, state: State, count: int, random: Generator) -> Ints:
+    """Seada and Deb's algorithm 2: only members of one niche, or the infeasible, are compared."""
+    one, other = _entrants(state, count, random)
+    better = np.minimum(one, other)
+    niche = state.memory.get("niche")
+    if niche is None:
+        return better
+    rivals = niche.take(one, mode="clip") == niche.take(other, mode="clip")
+    if len(niche) < len(state.population):
+        rivals |= np.maximum(one, other) >= len(niche)
+    return np.where(rivals, better, one)

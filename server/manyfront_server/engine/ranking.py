@@ -1,0 +1,47 @@
+"""Ranking by dominance and by constraint violation."""
+
+import moocore
+import numpy as np
+
+from manyfront_server.engine.types import Floats, Ints
+
+# The logarithm of the furthest that a scaled violation may be from 1, so that sums stay finite.
+_FURTHEST = 600.0
+
+
+def pareto_ranks(objectives: Floats) -> Ints:
+    """The front of each row of (rows, objectives), from 0. Equal rows share a front."""
+    if objectives.shape[1] == 1:
+        return np.unique(objectives[:, 0], return_inverse=True)[1]
+    return np.asarray(moocore.pareto_rank(objectives), dtype=np.int64)
+
+
+def last_front(ranks: Ints, places: int) -> int:
+    """The front in which the `places` run out."""
+    return int(np.bincount(ranks).cumsum().searchsorted(places))
+
+
+def violation(constraints: Floats) -> Floats:
+    """One number for each row of (rows, constraints): 0 if feasible, else positive.
+
+    Each column is divided by the median of its violations before they are added, so that neither
+    units nor a penalty value decide which constraint counts.
+    """
+    broken = constraints > 0
+    if not broken.any():
+        return np.zeros(len(constraints))
+    rows, columns = broken.nonzero()
+    middle = len(constraints) - 1 - broken.sum(axis=0) // 2
+    medians = np.sort(constraints, axis=0)[middle[columns], columns]
+    logs = np.log(constraints[rows, columns]) - np.log(medians)
+    scaled = np.exp(logs.clip(-_FURTHEST, _FURTHEST))
+    return np.asarray(np.bincount(rows, scaled, len(constraints)), dtype=np.float64)
+
+
+def places_within(groups: Ints, keys: Floats) -> Ints:
+    """Each row's place, from 0, among the rows of its group when they are ordered by key."""
+    order = np.lexsort((keys, groups))
+    ordered = groups[order]
+    places = np.empty(len(groups), dtype=np.int64)
+    places[order] = np.arange(len(groups)) - ordered.searchsorted(ordered)
+    return places

@@ -1,0 +1,50 @@
+"""Designs that need no parents: the space-filling sample, and the last resorts."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.random import Generator
+
+from manyfront_server.engine.plan import Plan
+from manyfront_server.engine.settings import chosen
+from manyfront_server.engine.types import Floats
+from manyfront_server.engine.variation import buildable
+
+_SAMPLE_STREAMS = 1
+_LARGEST_BLOCK = 512  # a block is made again for every ask that draws on it
+_LISTABLE = 20_000
+_RANDOM_ROUNDS = 16
+_RANDOM_ROWS = 128
+
+
+def sample(plan: Plan, start: int, count: int) -> Floats:
+    """Points `start` onward of the study's endless sample: one Latin hypercube after another."""
+    size = min(chosen(plan.settings.first_sample), _LARGEST_BLOCK)
+    first = start // size
+    blocks = [
+        _latin_hypercube(size, plan.variables, plan.stream(number, _SAMPLE_STREAMS))
+        for number in range(first, (start + count - 1) // size + 1)
+    ]
+    return buildable(plan, np.concatenate(blocks)[start - first * size :][:count])
+
+
+def _latin_hypercube(size: int, variables: int, random: Generator) -> Floats:
+    # SciPy has this too, but importing scipy.stats takes longer than most asks.
+    cells = random.random((size, variables)).argsort(axis=0)
+    return (cells + random.random((size, variables))) / size
+
+
+def anywhere(plan: Plan, count: int, random: Generator) -> Iterator[Floats]:
+    """Batches of designs in random order; all that there are, if the space is small."""
+    levels = plan.space.levels
+    total = math.prod(levels.tolist())
+    if 0 < total <= _LISTABLE:
+        strides = np.cumprod(levels) // levels
+        numbers = random.permutation(total)
+        for start in range(0, total, _LARGEST_BLOCK):
+            index = numbers[start : start + _LARGEST_BLOCK, None] // strides % levels
+            yield buildable(plan, (index + 0.5) / levels)
+    else:
+        for _ in range(_RANDOM_ROUNDS):
+            yield buildable(plan, random.random((max(count, _RANDOM_ROWS), plan.variables)))

@@ -1,0 +1,100 @@
+"""Survival selection: feasibility first, once for all methods, and the method's own choice."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from manyfront_server.engine.methods import method_of
+from manyfront_server.engine.plan import Contest, Memory, Plan
+from manyfront_server.engine.ranking import violation
+from manyfront_server.engine.settings import chosen
+from manyfront_server.engine.types import Floats, Results, State
+
+_LARGEST = 1e300  # values are cut off here, so that differences and multiples stay finite
+_CHUNK = 512
+
+
+def start(plan: Plan) -> State:
+    """The state of a study with no results."""
+    nothing = Results(
+        np.empty(0, dtype=np.int64),
+        np.empty((0, plan.variables)),
+        np.empty((0, plan.objectives)),
+        np.empty((0, plan.constraints)),
+    )
+    return State(nothing)
+
+
+def select(plan: Plan, state: State, results: Results) -> State:
+    """The state once `results` have competed with the population.
+
+    Ranking is quadratic, so a large import competes a chunk at a time.
+    """
+    if not len(results):
+        return state
+    random = plan.stream(state.draws)
+    population, memory, seen = state.population, state.memory, state.seen + len(results)
+    size = max(plan.population, _CHUNK)
+    if len(results) > size:
+        memory = _with_ideal(memory, results)
+    for first in range(0, len(results), size):
+        pool = population.join(results.take(slice(first, first + size)))
+        population, memory = _survivors(plan, pool, memory, seen, random)
+    return State(
+        population,
+        _unchanged_kept(state.memory, memory),
+        draws=state.draws + 1,
+        # Imported results stand in for points of the first sample.
+        sampled=max(state.sampled, min(seen, chosen(plan.settings.first_sample))),
+        steps=state.steps + 1,
+        seen=seen,
+    )
+
+
+def rebuild(plan: Plan, state: State, results: Results) -> State:
+    """The state made anew from all valid results, with the counters going on."""
+    seen = max(0, state.seen - len(results))
+    return select(
+        plan, replace(state, population=start(plan).population, memory={}, seen=seen), results
+    )
+
+
+def bounded(objectives: Floats) -> Floats:
+    return np.maximum(np.minimum(objectives, _LARGEST), -_LARGEST)
+
+
+def _survivors(
+    plan: Plan, pool: Results, memory: Memory, seen: int, random: Generator
+) -> tuple[Results, Memory]:
+    infeasible = np.empty(0, dtype=np.int64)
+    feasible = np.arange(len(pool))
+    if plan.constraints:
+        broken = pool.constraints.max(axis=1) > 0
+        feasible = feasible[~broken]
+        if len(feasible) < plan.population:
+            order = np.lexsort((random.random(len(pool)), violation(pool.constraints)))
+            infeasible = order[len(feasible) : plan.population]
+    if len(feasible):
+        places = min(plan.population, len(feasible))
+        contest = Contest(bounded(pool.objectives[feasible]), places, memory, seen, random)
+        survivors = method_of(plan).survive(plan, contest)
+        feasible, memory = feasible[survivors.rows], survivors.memory
+    return pool.take(np.concatenate([feasible, infeasible])), memory
+
+
+def _with_ideal(memory: Memory, results: Results) -> Memory:
+    """Lets the first chunk be judged from the same ideal point as the last."""
+    feasible = results.objectives[(results.constraints <= 0).all(axis=1)]
+    if not len(feasible):
+        return memory
+    ideal = bounded(feasible.min(axis=0))
+    return {**memory, "ideal": np.minimum(ideal, memory.get("ideal", ideal))}
+
+
+def _unchanged_kept(old: Memory, new: Memory) -> Memory:
+    """The new memory with the old objects where nothing changed, so that they are not stored."""
+    return {
+        key: old[key] if key in old and old[key].tobytes() == array.tobytes() else array
+        for key, array in new.items()
+    }

@@ -1,0 +1,119 @@
+"""Sets of reference directions: (directions, objectives) points on the unit simplex."""
+
+import itertools
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from manyfront_server.engine.settings import Point, Settings, chosen
+from manyfront_server.engine.types import Floats
+
+_CANDIDATES = 8  # for each direction that is wanted
+
+
+def lattice_size(objectives: int, divisions: tuple[int, ...]) -> int:
+    """Deb and Jain's equation 3, summed over the layers."""
+    return sum(math.comb(objectives + layer - 1, objectives - 1) for layer in divisions)
+
+
+def largest_lattice(objectives: int, most: int) -> tuple[int, ...] | None:
+    """The divisions of the largest lattice of at most `most` directions, if there is one.
+
+    With fewer divisions than objectives no direction points inside the simplex, so such a layer
+    comes with an inner one (Deb and Jain, section V).
+    """
+    if objectives == 1:
+        return (1,)
+    best = None
+    for outer in itertools.count(1):
+        if lattice_size(objectives, (outer,)) > most:
+            break
+        layers: list[tuple[int, ...]] = [(outer,)]
+        if outer < objectives:
+            layers = [(outer, inner) for inner in range(1, max(2, outer))]
+        for divisions in layers:
+            size = lattice_size(objectives, divisions)
+            if size <= most and (best is None or size >= lattice_size(objectives, best)):
+                best = divisions
+    return best
+
+
+@lru_cache(maxsize=16)
+def lattice(objectives: int, divisions: tuple[int, ...]) -> Floats:
+    """Das and Dennis's points. A second layer is shrunk by half toward the centre."""
+    layers = [_layer(objectives, count) for count in divisions]
+    layers[1:] = [inner / 2 + 0.5 / objectives for inner in layers[1:]]
+    return _frozen(distinct(np.concatenate(layers)))
+
+
+def _layer(objectives: int, divisions: int) -> Floats:
+    if objectives == 1:
+        return np.ones((1, 1))
+    slots = objectives + divisions - 1
+    bars = np.array(list(itertools.combinations(range(slots), objectives - 1)))
+    return np.asarray((np.diff(bars, prepend=-1, append=slots) - 1) / divisions, dtype=np.float64)
+
+
+@lru_cache(maxsize=16)
+def spread(objectives: int, count: int) -> Floats:
+    """Any number of directions: the centre, the axes, then always the furthest from the rest.
+
+    The candidates come from a fixed stream, since the set should not depend on a study's seed.
+    """
+    fixed = distinct(np.vstack([np.full(objectives, 1 / objectives), np.eye(objectives)]))
+    if count <= len(fixed) or objectives == 1:
+        return _frozen(fixed[:count])
+    candidates = uniform(objectives, _CANDIDATES * count, np.random.default_rng(0))
+    picks = furthest_first(candidates, fixed, count - len(fixed))
+    return _frozen(np.vstack([fixed, candidates[picks]]))
+
+
+def furthest_first(candidates: Floats, taken: Floats, count: int) -> list[int]:
+    """`count` rows of `candidates`, each the furthest from `taken` and from those before it."""
+    squares = np.einsum("ij,ij->i", candidates, candidates)
+    gaps = np.full(len(candidates), np.inf)
+    for point in taken:
+        np.minimum(gaps, squares - 2 * (candidates @ point) + point @ point, out=gaps)
+    picks = []
+    for _ in range(count):
+        pick = int(gaps.argmax())
+        picks.append(pick)
+        np.minimum(gaps, squares - 2 * (candidates @ candidates[pick]) + squares[pick], out=gaps)
+        gaps[pick] = -np.inf
+    return picks
+
+
+def uniform(objectives: int, count: int, random: np.random.Generator) -> Floats:
+    """Uniformly random directions: the distribution of Yuan, Xu and Wang's algorithm 2."""
+    return random.dirichlet(np.ones(objectives), count)
+
+
+@lru_cache(maxsize=16)
+def supplied(objectives: int, weights: tuple[Point, ...]) -> Floats:
+    """A user's directions, then the axes, which keep the extreme points (Deb and Jain, VI-A)."""
+    given = np.array(weights, dtype=np.float64).reshape(-1, objectives)
+    given /= given.max(axis=1, keepdims=True)
+    given /= given.sum(axis=1, keepdims=True)
+    return _frozen(distinct(np.vstack([given, np.eye(objectives)])))
+
+
+def configured(settings: Settings, objectives: int) -> Floats:
+    """The set that `directions`, `divisions` or `direction_count` asks for."""
+    if settings.directions is not None:
+        return supplied(objectives, settings.directions)
+    if settings.divisions is not None:
+        return lattice(objectives, settings.divisions)
+    return spread(objectives, chosen(settings.direction_count))
+
+
+def distinct(directions: Floats) -> Floats:
+    """The directions in their order, less those that repeat an earlier one."""
+    first = np.unique(directions.round(12), axis=0, return_index=True)[1]
+    return directions[np.sort(first)]
+
+
+def _frozen(directions: Floats) -> Floats:
+    """Cached arrays are shared between studies."""
+    directions.flags.writeable = False
+    return directions

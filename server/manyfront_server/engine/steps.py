@@ -1,0 +1,73 @@
+"""What the service asks of a state: the next designs, when to select, and what to show."""
+
+import numpy as np
+
+from manyfront_server.engine.breeding import Fresh, propose_plainly, sample_owed
+from manyfront_server.engine.mating import feasible_count
+from manyfront_server.engine.methods import method_of
+from manyfront_server.engine.plan import Plan
+from manyfront_server.engine.ranking import pareto_ranks
+from manyfront_server.engine.settings import chosen
+from manyfront_server.engine.types import Evidence, Floats, Ints, Proposal, State, Summary
+
+_SELECTIONS_PER_GENERATION = 8
+
+
+def batch(plan: Plan, state: State) -> int:
+    """The trials in this generation or, if asynchronous, the results for the next selection."""
+    if not plan.settings.generational:
+        return max(1, plan.population // _SELECTIONS_PER_GENERATION)
+    return plan.population if state.seen else chosen(plan.settings.first_sample)
+
+
+def _assisted(plan: Plan, state: State) -> bool:
+    until = plan.settings.assist_until
+    return bool(plan.settings.assist) and (until is None or state.seen < until)
+
+
+def wants_evidence(plan: Plan, state: State) -> bool:
+    """Whether the next proposal would be assisted by models."""
+    return _assisted(plan, state) and not sample_owed(plan, state, 1)
+
+
+def propose(
+    plan: Plan, state: State, count: int, fresh: Fresh, evidence: Evidence | None = None
+) -> Proposal:
+    """Up to `count` new designs; fewer only when no more can be found.
+
+    `fresh` says which rows have never been handed out, and claims them.
+    """
+    if evidence is None or not count or not wants_evidence(plan, state):
+        return propose_plainly(plan, state, count, fresh)
+    # The models need SciPy, which a plain study never loads.
+    from manyfront_server.engine import assist
+
+    return assist.propose(plan, state, count, fresh, evidence)
+
+
+def summary(plan: Plan, state: State) -> Summary:
+    memory = state.memory
+    if sample_owed(plan, state, 1):
+        phase = "sampling"
+    elif not feasible_count(state):
+        phase = "seeking a feasible design"
+    else:
+        phase = method_of(plan).phase(plan, state)
+    if wants_evidence(plan, state):
+        phase += ", assisted by models"
+    return Summary(phase, memory.get("ideal"), memory.get("nadir"), memory.get("extremes"))
+
+
+def directions(plan: Plan, state: State) -> Floats:
+    """The present (directions, objectives) on the unit simplex; none for some methods."""
+    return method_of(plan).directions(plan, state)
+
+
+def preferred(plan: Plan, state: State) -> Ints:
+    """The feasible rows of the population that the method's paper would report."""
+    feasible = feasible_count(state)
+    if not feasible:
+        return np.empty(0, dtype=np.int64)
+    if choose := method_of(plan).preferred:
+        return choose(plan, state)
+    return np.flatnonzero(pareto_ranks(state.population.objectives[:feasible]) == 0)
