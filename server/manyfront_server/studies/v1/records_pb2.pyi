@@ -24,11 +24,17 @@ class Definition(google.protobuf.message.Message):
     ALGORITHM_FIELD_NUMBER: builtins.int
     UID_FIELD_NUMBER: builtins.int
     CREATE_TIME_FIELD_NUMBER: builtins.int
-    FIRST_SPEC_FIELD_NUMBER: builtins.int
+    FIRST_ALGORITHM_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    SOURCE_FIELD_NUMBER: builtins.int
     uid: builtins.int
     """Random; tells this study from an earlier one of the same name."""
     create_time: builtins.int
     """Milliseconds since 1970."""
+    source: builtins.str
+    """The study that it was derived from, or the upload that restored it, so that the call can be
+    repeated.
+    """
     @property
     def spec(self) -> manyfront.v1.resources_pb2.StudySpec:
         """As the user gave it, with the seed filled in."""
@@ -38,8 +44,12 @@ class Definition(google.protobuf.message.Message):
         """With every choice made."""
 
     @property
-    def first_spec(self) -> manyfront.v1.resources_pb2.StudySpec:
-        """The spec before any update, so that the original study file still resumes the study."""
+    def first_algorithm(self) -> manyfront.v1.algorithm_pb2.Algorithm:
+        """The method as first asked for, so that the study file still resumes a steered study."""
+
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """The declared outputs in stored order: the objectives, then the other constrained ones."""
 
     def __init__(
         self,
@@ -48,10 +58,12 @@ class Definition(google.protobuf.message.Message):
         algorithm: manyfront.v1.algorithm_pb2.Algorithm | None = ...,
         uid: builtins.int = ...,
         create_time: builtins.int = ...,
-        first_spec: manyfront.v1.resources_pb2.StudySpec | None = ...,
+        first_algorithm: manyfront.v1.algorithm_pb2.Algorithm | None = ...,
+        outputs: collections.abc.Iterable[builtins.str] | None = ...,
+        source: builtins.str = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["algorithm", b"algorithm", "first_spec", b"first_spec", "spec", b"spec"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["algorithm", b"algorithm", "create_time", b"create_time", "first_spec", b"first_spec", "spec", b"spec", "uid", b"uid"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["algorithm", b"algorithm", "first_algorithm", b"first_algorithm", "spec", b"spec"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["algorithm", b"algorithm", "create_time", b"create_time", "first_algorithm", b"first_algorithm", "outputs", b"outputs", "source", b"source", "spec", b"spec", "uid", b"uid"]) -> None: ...
 
 global___Definition = Definition
 
@@ -79,8 +91,8 @@ class Progress(google.protobuf.message.Message):
     STALL_CHECK_FIELD_NUMBER: builtins.int
     PACE_FIELD_NUMBER: builtins.int
     UPDATE_TIME_FIELD_NUMBER: builtins.int
-    ASSISTANCE_FIELD_NUMBER: builtins.int
-    FAILURES_FIELD_NUMBER: builtins.int
+    SELF_PAUSED_FIELD_NUMBER: builtins.int
+    LOGGED_FIELD_NUMBER: builtins.int
     charged: builtins.int
     """Trials that hold a place in the budget: finished, leased, or waiting for another attempt."""
     paused: builtins.str
@@ -105,6 +117,10 @@ class Progress(google.protobuf.message.Message):
     """The number of results at which the stop rule is next looked at."""
     update_time: builtins.int
     """Milliseconds since 1970."""
+    self_paused: builtins.bool
+    """The pause is the study's own, not a user's."""
+    logged: builtins.int
+    """How many rows the log of results has."""
     @property
     def counts(self) -> manyfront.v1.resources_pb2.TrialCounts:
         """The public counts."""
@@ -129,14 +145,6 @@ class Progress(google.protobuf.message.Message):
     def pace(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Recent pairs of a time on the service clock and the finished count then, for the rate."""
 
-    @property
-    def assistance(self) -> manyfront.v1.resources_pb2.Assistance:
-        """The public report on the surrogate models."""
-
-    @property
-    def failures(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[manyfront.v1.resources_pb2.FailureGroup]:
-        """The public groups of failures."""
-
     def __init__(
         self,
         *,
@@ -158,13 +166,64 @@ class Progress(google.protobuf.message.Message):
         stall_check: builtins.int = ...,
         pace: collections.abc.Iterable[builtins.int] | None = ...,
         update_time: builtins.int = ...,
+        self_paused: builtins.bool = ...,
+        logged: builtins.int = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["counts", b"counts", "digests", b"digests", "ledger", b"ledger"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["charged", b"charged", "counts", b"counts", "digests", b"digests", "draws", b"draws", "exhausted", b"exhausted", "inbox", b"inbox", "ledger", b"ledger", "logged", b"logged", "pace", b"pace", "paused", b"paused", "proposed", b"proposed", "sampled", b"sampled", "seen", b"seen", "self_paused", b"self_paused", "self_pauses", b"self_pauses", "stall_check", b"stall_check", "stalled", b"stalled", "steps", b"steps", "suspects", b"suspects", "update_time", b"update_time"]) -> None: ...
+
+global___Progress = Progress
+
+@typing.final
+class Notes(google.protobuf.message.Message):
+    """What the status shows beside the counts. It is written only when it changes."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    PHASE_FIELD_NUMBER: builtins.int
+    IDEAL_FIELD_NUMBER: builtins.int
+    NADIR_FIELD_NUMBER: builtins.int
+    LAST_STEP_FIELD_NUMBER: builtins.int
+    DIRECTION_COUNT_FIELD_NUMBER: builtins.int
+    ASSISTANCE_FIELD_NUMBER: builtins.int
+    FAILURES_FIELD_NUMBER: builtins.int
+    phase: builtins.str
+    """What the method is doing."""
+    last_step: builtins.int
+    """CRC-32 of the points last added to the history."""
+    direction_count: builtins.int
+    """How many directions the method uses."""
+    @property
+    def ideal(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """Minimised, in the order of the objectives."""
+
+    @property
+    def nadir(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """Minimised, in the order of the objectives."""
+
+    @property
+    def assistance(self) -> manyfront.v1.resources_pb2.Assistance:
+        """The public report on the surrogate models."""
+
+    @property
+    def failures(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[manyfront.v1.resources_pb2.FailureGroup]:
+        """The public groups of failures."""
+
+    def __init__(
+        self,
+        *,
+        phase: builtins.str = ...,
+        ideal: collections.abc.Iterable[builtins.float] | None = ...,
+        nadir: collections.abc.Iterable[builtins.float] | None = ...,
+        last_step: builtins.int = ...,
+        direction_count: builtins.int = ...,
         assistance: manyfront.v1.resources_pb2.Assistance | None = ...,
         failures: collections.abc.Iterable[manyfront.v1.resources_pb2.FailureGroup] | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["assistance", b"assistance", "counts", b"counts", "digests", b"digests", "ledger", b"ledger"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["assistance", b"assistance", "charged", b"charged", "counts", b"counts", "digests", b"digests", "draws", b"draws", "exhausted", b"exhausted", "failures", b"failures", "inbox", b"inbox", "ledger", b"ledger", "pace", b"pace", "paused", b"paused", "proposed", b"proposed", "sampled", b"sampled", "seen", b"seen", "self_pauses", b"self_pauses", "stall_check", b"stall_check", "stalled", b"stalled", "steps", b"steps", "suspects", b"suspects", "update_time", b"update_time"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["assistance", b"assistance"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["assistance", b"assistance", "direction_count", b"direction_count", "failures", b"failures", "ideal", b"ideal", "last_step", b"last_step", "nadir", b"nadir", "phase", b"phase"]) -> None: ...
 
-global___Progress = Progress
+global___Notes = Notes
 
 @typing.final
 class LogEnd(google.protobuf.message.Message):
@@ -175,7 +234,7 @@ class LogEnd(google.protobuf.message.Message):
     LENGTH_FIELD_NUMBER: builtins.int
     CHECKSUM_FIELD_NUMBER: builtins.int
     length: builtins.int
-    """The number of entries."""
+    """The number of chunks."""
     checksum: builtins.int
     """CRC-32 of all of them."""
     def __init__(
@@ -225,7 +284,6 @@ class Record(google.protobuf.message.Message):
     CREATE_TIME_FIELD_NUMBER: builtins.int
     FINISH_TIME_FIELD_NUMBER: builtins.int
     ORDER_FIELD_NUMBER: builtins.int
-    REPORTED_FIELD_NUMBER: builtins.int
     PROVISIONAL_FIELD_NUMBER: builtins.int
     id: builtins.int
     """The trial's id."""
@@ -234,7 +292,7 @@ class Record(google.protobuf.message.Message):
     design: builtins.bytes
     """Little-endian doubles, one a variable: its value, or its place in its list."""
     outputs: builtins.bytes
-    """Little-endian doubles: the objectives, then the other constrained outputs. Empty without a result."""
+    """Little-endian doubles, one a declared output. Empty without a result."""
     origin: manyfront.v1.resources_pb2.Origin.ValueType
     """Where the design came from."""
     attempt: builtins.int
@@ -253,10 +311,8 @@ class Record(google.protobuf.message.Message):
     """Milliseconds since 1970."""
     order: builtins.int
     """Its place in the log of results, which is the order of arrival."""
-    reported: builtins.int
-    """The last attempt that a failure was reported for, so that a repeated report counts once."""
     provisional: builtins.bool
-    """It failed on a lapsed attempt's word or an unclear fault, so a real result may still replace that."""
+    """It failed by an unclear fault, so a real result may still replace the failure."""
     @property
     def extras(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """All other outputs."""
@@ -283,11 +339,10 @@ class Record(google.protobuf.message.Message):
         create_time: builtins.int = ...,
         finish_time: builtins.int = ...,
         order: builtins.int = ...,
-        reported: builtins.int = ...,
         provisional: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["run", b"run"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["attempt", b"attempt", "charged", b"charged", "create_time", b"create_time", "design", b"design", "extras", b"extras", "faults", b"faults", "finish_time", b"finish_time", "id", b"id", "order", b"order", "origin", b"origin", "outputs", b"outputs", "provisional", b"provisional", "reason", b"reason", "reported", b"reported", "run", b"run", "state", b"state", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["attempt", b"attempt", "charged", b"charged", "create_time", b"create_time", "design", b"design", "extras", b"extras", "faults", b"faults", "finish_time", b"finish_time", "id", b"id", "order", b"order", "origin", b"origin", "outputs", b"outputs", "provisional", b"provisional", "reason", b"reason", "run", b"run", "state", b"state", "worker", b"worker"]) -> None: ...
 
 global___Record = Record
 
@@ -300,8 +355,11 @@ class Answer(google.protobuf.message.Message):
     IDS_FIELD_NUMBER: builtins.int
     ATTEMPTS_FIELD_NUMBER: builtins.int
     ADDED_FIELD_NUMBER: builtins.int
+    SKIPPED_FIELD_NUMBER: builtins.int
     added: builtins.int
-    """For QueueTrials, how many were new."""
+    """For QueueTrials and ImportTrials, how many were new."""
+    skipped: builtins.int
+    """For ImportTrials, how many were known."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """The trials."""
@@ -316,8 +374,9 @@ class Answer(google.protobuf.message.Message):
         ids: collections.abc.Iterable[builtins.int] | None = ...,
         attempts: collections.abc.Iterable[builtins.int] | None = ...,
         added: builtins.int = ...,
+        skipped: builtins.int = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["added", b"added", "attempts", b"attempts", "ids", b"ids"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["added", b"added", "attempts", b"attempts", "ids", b"ids", "skipped", b"skipped"]) -> None: ...
 
 global___Answer = Answer
 
@@ -334,12 +393,16 @@ class BackupPart(google.protobuf.message.Message):
     PROGRESS_FIELD_NUMBER: builtins.int
     RECORDS_FIELD_NUMBER: builtins.int
     STEPS_FIELD_NUMBER: builtins.int
+    NOTES_FIELD_NUMBER: builtins.int
+    UID_FIELD_NUMBER: builtins.int
     format: builtins.int
     """The store's format version."""
     part: builtins.int
     """Counts from 0."""
     last: builtins.bool
     """No part follows."""
+    uid: builtins.int
+    """The study's uid, in every part."""
     @property
     def definition(self) -> global___Definition:
         """In the first part."""
@@ -356,6 +419,10 @@ class BackupPart(google.protobuf.message.Message):
     def steps(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.bytes]:
         """The normalisation history, as it is stored."""
 
+    @property
+    def notes(self) -> global___Notes:
+        """In the first part."""
+
     def __init__(
         self,
         *,
@@ -366,8 +433,10 @@ class BackupPart(google.protobuf.message.Message):
         progress: global___Progress | None = ...,
         records: collections.abc.Iterable[global___Record] | None = ...,
         steps: collections.abc.Iterable[builtins.bytes] | None = ...,
+        notes: global___Notes | None = ...,
+        uid: builtins.int = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["definition", b"definition", "progress", b"progress"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["definition", b"definition", "format", b"format", "last", b"last", "part", b"part", "progress", b"progress", "records", b"records", "steps", b"steps"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["definition", b"definition", "notes", b"notes", "progress", b"progress"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["definition", b"definition", "format", b"format", "last", b"last", "notes", b"notes", "part", b"part", "progress", b"progress", "records", b"records", "steps", b"steps", "uid", b"uid"]) -> None: ...
 
 global___BackupPart = BackupPart

@@ -1,0 +1,112 @@
+"""The Lua scripts. Each runs atomically, on keys of one cluster slot.
+
+The `#!lua` line makes Redis refuse a whole script when it is full, before its first write.
+"""
+
+# KEYS: clock. ARGV: the longest gap between ticks that counts, in milliseconds.
+# The service clock follows Redis's time, but stands still while no server is there to tick it.
+TICK = """#!lua
+local time = redis.call('TIME')
+local wall = time[1] * 1000 + math.floor(time[2] / 1000)
+local last = redis.call('HMGET', KEYS[1], 'wall', 'service')
+local service = wall
+if last[1] then
+  service = last[2] + math.max(0, math.min(wall - last[1], tonumber(ARGV[1])))
+end
+redis.call('HSET', KEYS[1], 'wall', wall, 'service', service)
+return {wall, service}
+"""
+
+# KEYS: head, open, deadlines. ARGV: now.
+HEAD = """#!lua flags=no-writes
+return {
+  redis.call('HMGET', KEYS[1], 'revision', 'definition', 'progress', 'notes'),
+  redis.call('HGETALL', KEYS[2]),
+  redis.call('ZRANGEBYSCORE', KEYS[3], '-inf', ARGV[1]),
+}
+"""
+
+# KEYS: head, deadlines, then remembered answers. ARGV: now.
+PEEK = """#!lua flags=no-writes
+local answers = {}
+for i = 3, #KEYS do answers[i - 2] = redis.call('GET', KEYS[i]) end
+return {
+  redis.call('HGET', KEYS[1], 'revision'),
+  redis.call('ZRANGEBYSCORE', KEYS[2], '-inf', ARGV[1], 'LIMIT', 0, 10000),
+  answers,
+}
+"""
+
+# KEYS: a list. ARGV: places in it.
+ENTRIES = """#!lua flags=no-writes
+local entries = {}
+for i, place in ipairs(ARGV) do entries[i] = redis.call('LINDEX', KEYS[1], place) end
+return entries
+"""
+
+# KEYS: head, turn, open, engine. ARGV: this server, how long it may keep the turn.
+# The turn only keeps a slow step from losing to quick ones for ever. Safety is the revision's job.
+LOAD = """#!lua flags=allow-oom
+local head = redis.call('HMGET', KEYS[1], 'revision', 'definition', 'progress', 'notes')
+if not head[1] then return 'missing' end
+local holder = redis.call('GET', KEYS[2])
+if holder and holder ~= ARGV[1] then return 'busy' end
+redis.call('SET', KEYS[2], ARGV[1], 'PX', ARGV[2])
+return {head, redis.call('HKEYS', KEYS[3]), redis.call('HGETALL', KEYS[4])}
+"""
+
+# KEYS: head, turn, deadlines, then the others that are written.
+# ARGV: the expected revision, this server, now, the number of lapsed leases that are taken over and
+# their trials; then for each write its name, its key's place, its number of arguments, and those.
+COMMIT = """#!lua
+local holder = redis.call('GET', KEYS[2])
+if holder and holder ~= ARGV[2] then return 0 end
+if (redis.call('HGET', KEYS[1], 'revision') or '') ~= ARGV[1] then return 0 end
+local at = 5 + ARGV[4]
+for i = 5, at - 1 do
+  local deadline = redis.call('ZSCORE', KEYS[3], ARGV[i])
+  if deadline and tonumber(deadline) > tonumber(ARGV[3]) then return 0 end
+end
+while at <= #ARGV do
+  local last = at + 2 + ARGV[at + 2]
+  redis.call(ARGV[at], KEYS[tonumber(ARGV[at + 1])], unpack(ARGV, at + 3, last))
+  at = last + 1
+end
+if holder then redis.call('DEL', KEYS[2]) end
+return 1
+"""
+
+# KEYS: head, open, deadlines. ARGV: now, then pairs of a trial and its ticket.
+# It leaves the revision alone, so heartbeats neither wait for a commit nor upset one.
+RENEW = """#!lua flags=allow-oom
+if redis.call('EXISTS', KEYS[1]) == 0 then return false end
+local lost = {}
+for i = 2, #ARGV, 2 do
+  local ticket, length = string.match(redis.call('HGET', KEYS[2], ARGV[i]) or '', '^(%S+) (%d+)')
+  if ticket and (ARGV[i + 1] == '' or ARGV[i + 1] == ticket) then
+    redis.call('ZADD', KEYS[3], 'GT', ARGV[1] + length, ARGV[i])
+  else
+    lost[#lost + 1] = ARGV[i]
+  end
+end
+return lost
+"""
+
+# KEYS: head, then the study's other keys.
+DELETE = """#!lua flags=allow-oom
+local existed = redis.call('EXISTS', KEYS[1])
+redis.call('UNLINK', unpack(KEYS))
+return existed
+"""
+
+# KEYS: upload. ARGV: the part's number, its content, seconds to keep it, the most bytes in all.
+STAGE = """#!lua
+local size = #ARGV[2] - redis.call('HSTRLEN', KEYS[1], ARGV[1])
+if redis.call('HINCRBY', KEYS[1], 'size', size) > tonumber(ARGV[4]) then
+  redis.call('UNLINK', KEYS[1])
+  return 0
+end
+redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
+redis.call('EXPIRE', KEYS[1], ARGV[3])
+return 1
+"""

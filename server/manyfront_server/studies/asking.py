@@ -1,0 +1,143 @@
+"""Ask: which trials go out, and why not more."""
+
+import heapq
+
+import numpy as np
+from google.protobuf.duration_pb2 import Duration
+
+from manyfront.v1 import resources_pb2 as pb
+from manyfront.v1 import study_service_pb2 as api
+from manyfront_server import engine
+from manyfront_server.store.changes import Lease
+from manyfront_server.studies import failures, limits, proposals, selection, status, views
+from manyfront_server.studies.errors import invalid
+from manyfront_server.studies.study import Study
+from manyfront_server.studies.v1.records_pb2 import Answer, Record
+
+DEFAULT_LEASE = 24 * 3600 * 1000
+RETRY_SECONDS = 1
+
+
+def check(request: api.AskRequest) -> None:
+    if request.count < 0:
+        raise invalid("count", f"{request.count} is negative; ask for 1 or more")
+    limits.per_call("count", request.count)
+    limits.short_text("request_id", request.request_id)
+    limits.short_text("worker", request.worker, limits.LABEL)
+    _check_duration("lease", request.lease, limits.LEASE_SECONDS)
+    _check_duration("wait", request.wait, limits.WAIT_SECONDS)
+
+
+def ask(study: Study, request: api.AskRequest, key: str) -> api.AskResponse:
+    """`key` is where the answer is remembered, if anywhere."""
+    wanted = min(request.count or 1, limits.REPLY_BYTES // views.trial_bytes(study.problem) or 1)
+    if key in study.answers:
+        answer = Answer.FromString(study.answers[key])
+        return _response(study, answer, wanted)
+    records = [] if study.progress.paused else _take(study, wanted)
+    length = request.lease.ToMilliseconds() or DEFAULT_LEASE
+    for record in records:
+        record.attempt += 1
+        record.worker = request.worker
+        ticket = study.ticket(record, record.attempt)
+        lease = Lease(ticket, length, request.worker, study.now.service + length)
+        study.move(record, pb.TRIAL_STATE_LEASED, charged=True, lease=lease)
+    answer = Answer(ids=[r.id for r in records], attempts=[r.attempt for r in records])
+    if records and key:
+        study.remember(key, answer)
+    if records and not study.progress.pace:
+        status.mark_pace(study.progress, study.now.service)
+    if study.inbox and status.finished(study.definition, study.progress):
+        selection.select(study)
+    return _response(study, answer, wanted)
+
+
+def _take(study: Study, wanted: int) -> list[Record]:
+    """Trials to try again come first, then hand-picked ones, then new designs."""
+    _reclaim(study, wanted)
+    _drop_forbidden(study)
+    room = study.room
+    records = []
+    for record in heapq.nsmallest(wanted, study.queued.values(), lambda r: (not r.charged, r.id)):
+        if record.charged or room > 0:
+            room -= not record.charged
+            records.append(record)
+
+    count = int(min(wanted - len(records), room))
+    if study.generational:
+        count = min(count, _generation_room(study))
+    if count > 0 and not status.ending(study.definition, study.progress):
+        designs = proposals.propose(study, count)
+        study.progress.proposed += len(designs)
+        study.progress.exhausted = len(designs) < count
+        records += [study.add(design, pb.ORIGIN_PROPOSED) for design in designs]
+    return records
+
+
+def _reclaim(study: Study, wanted: int) -> None:
+    """Ends only as many lapsed leases as are needed now. A heartbeat still revives the others."""
+    if not study.lapsed:
+        return
+    ready = sum(record.charged for record in study.queued.values())
+    for id_ in list(study.lapsed):
+        if ready >= wanted:
+            break
+        record = study.open[id_]
+        study.changes.lapsed.append(id_)
+        failures.retry(study, record, "The lease expired: the worker died or lost contact.")
+        ready += record.state == pb.TRIAL_STATE_QUEUED
+    selection.settle(study)  # a generation may have ended with an abandoned trial
+
+
+def _drop_forbidden(study: Study) -> None:
+    """Queued designs that the bounds or rules have come to forbid must not go out."""
+    if not (records := list(study.queued.values())):
+        return
+    allowed = study.problem.searchable(study.coordinates(records))
+    for row in np.flatnonzero(~allowed):
+        records[row].reason = "The bounds or rules changed, and no longer allow this design."
+        study.move(records[row], pb.TRIAL_STATE_ABANDONED, charged=False)
+    if not allowed.all():
+        selection.settle(study)
+
+
+def _generation_room(study: Study) -> int:
+    return engine.batch(study.plan, study.state) - study.progress.proposed
+
+
+def _response(study: Study, answer: Answer, wanted: int) -> api.AskResponse:
+    response = api.AskResponse()
+    records = [study.record(id_) for id_ in answer.ids]
+    found = [record for record in records if record is not None]
+    views.add_trials(response.trials, study.problem, found, brief=True)
+    for trial, record, attempt in zip(response.trials, found, answer.attempts, strict=True):
+        trial.ticket = study.ticket(record, attempt)
+    if len(found) == wanted:
+        return response
+    if study.progress.paused:
+        response.shortage, response.detail = api.SHORTAGE_PAUSED, study.progress.paused
+    elif end := status.ending(study.definition, study.progress):
+        response.shortage, response.detail = end
+    else:
+        response.shortage = api.SHORTAGE_WAITING
+        response.detail = (
+            f"The generation is handed out; {status.out(study.progress)} of its trials must be "
+            "told before the next is bred."
+        )
+    response.finished = not found and status.finished(study.definition, study.progress)
+    if not response.finished:
+        response.retry_after.seconds = RETRY_SECONDS
+    return response
+
+
+def worth_asking(study: Study) -> bool:
+    """Whether an Ask that is waiting would now get another answer."""
+    if study.progress.paused:
+        return False
+    return not study.generational or bool(study.queued) or _generation_room(study) > 0
+
+
+def _check_duration(field: str, duration: Duration, most: int) -> None:
+    seconds = duration.seconds + duration.nanos / 1e9
+    if not 0 <= seconds <= most:
+        raise invalid(field, f"{seconds:g} s is not between 0 and {most:,} s")

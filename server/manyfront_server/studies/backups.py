@@ -1,0 +1,161 @@
+"""Backups: a study's definition, trials and history, in checksummed parts.
+
+A restore works out everything else from the trials. So a backup is whole even if the study changed
+between its parts, and nothing in it has to be trusted.
+"""
+
+import zlib
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from google.protobuf.message import DecodeError
+
+from manyfront.v1 import resources_pb2 as pb
+from manyfront.v1 import study_service_pb2 as api
+from manyfront_server.store.store import FORMAT
+from manyfront_server.studies import arrays, ledger, limits, logs, paging, selection, spec
+from manyfront_server.studies.errors import Code, RefusalError, invalid
+from manyfront_server.studies.problem import Problem, declared_outputs, unpack
+from manyfront_server.studies.reader import Reader
+from manyfront_server.studies.study import COUNTED_AS, FINISHED, Study
+from manyfront_server.studies.v1.records_pb2 import BackupPart, Record
+
+PART_BYTES = limits.REPLY_BYTES // 2
+
+
+async def read_part(reader: Reader, request: api.BackupStudyRequest) -> api.BackupStudyResponse:
+    view = await reader.view(request.study)
+    part = BackupPart(format=FORMAT, uid=view.definition.uid)
+    if request.page_token:
+        part.part, trial, trials, step, steps = paging.numbers(request.page_token, 5)
+    else:
+        trial, trials = 0, view.progress.counts.total
+        step, steps = 0, await reader.store.log_length(request.study, "steps")
+        part.definition.CopyFrom(view.definition)
+        part.progress.CopyFrom(view.progress)
+        part.notes.CopyFrom(view.notes)
+    room = PART_BYTES - part.ByteSize()
+    if trial < trials and room > 0:
+        count = min(room // (8 * ledger.width(view.problem)) + 1, limits.TRIALS_PER_CALL)
+        ids = range(trial + 1, min(trial + count, trials) + 1)
+        records = await reader.records(request.study, ids)
+        if not records:
+            raise invalid("page_token", "the study has changed too much; start the backup again")
+        part.records.extend(paging.fitting(records, room))
+        trial += len(part.records)
+        room = PART_BYTES - part.ByteSize()
+    if trial >= trials and step < steps and room > 0:
+        count = room // (8 * (len(view.problem.signs) + 2) ** 2) + 1
+        end = min(step + count, steps)
+        part.steps.extend(await reader.store.log(request.study, "steps", step, end))
+        step = end
+    part.last = trial >= trials and step >= steps
+    content = part.SerializeToString()
+    return api.BackupStudyResponse(
+        data=_checksum(content) + content,
+        next_page_token=""
+        if part.last
+        else paging.token(part.part + 1, trial, trials, step, steps),
+    )
+
+
+def restore(name: str, contents: Sequence[bytes]) -> Study:
+    parts = [_open(content, place) for place, content in enumerate(contents)]
+    first = parts[0]
+    if not parts[-1].last or any(part.uid != first.uid for part in parts):
+        raise _damaged("its parts are not all there, or are of different studies")
+    definition = first.definition
+    definition.spec.name = name
+    spec.check(definition.spec)
+    objectives = [objective.name for objective in definition.spec.objectives]
+    if definition.outputs[: len(objectives)] != objectives or not set(
+        declared_outputs(definition.spec)
+    ).issubset(definition.outputs):
+        raise _damaged("its outputs do not match its spec")
+    study = Study(definition)
+    study.rows = logs.Rows(ledger.width(study.problem))
+    records = [record for part in parts for record in part.records]
+    steps = [step for part in parts for step in part.steps]
+    _check(study.problem, records, steps)
+    _replay(study, records)
+
+    old, progress = first.progress, study.progress
+    progress.paused, progress.self_paused = old.paused, old.self_paused
+    progress.draws, progress.sampled, progress.steps = old.draws, old.sampled, old.steps
+    study.notes.CopyFrom(first.notes)
+    study.changes.logs["steps"] = steps
+    study.state = study.state_of({}, [])
+    selection.forgive_stall(study)
+    progress.stalled, progress.exhausted = old.stalled, old.exhausted
+    selection.rebuild(study)
+    return study
+
+
+def _replay(study: Study, records: Sequence[Record]) -> None:
+    for record in records:
+        study.add(record.design, record.origin)
+    # Parts read at different times can hold more charged trials than the first part's budget had.
+    if study.definition.spec.budget:
+        charged = sum(record.charged for record in records)
+        study.definition.spec.budget = max(study.definition.spec.budget, charged)
+    for record in sorted(records, key=lambda record: record.order):
+        state, charged = record.state, record.charged
+        record.state, record.charged = pb.TRIAL_STATE_UNSPECIFIED, False
+        if state == pb.TRIAL_STATE_INVALIDATED:
+            study.log(record, ledger.WITHDRAWN)  # so that importing it again adds nothing
+        queued = state == pb.TRIAL_STATE_LEASED
+        study.move(record, pb.TRIAL_STATE_QUEUED if queued else state, charged=charged)
+
+
+def _open(content: bytes, place: int) -> BackupPart:
+    try:
+        part = BackupPart.FromString(content[4:])
+    except DecodeError:
+        part = BackupPart()
+    if part.format < 1 or _checksum(content[4:]) != content[:4]:
+        raise _damaged(f"part {place} fails its checksum")
+    if part.format > FORMAT:
+        raise RefusalError(
+            Code.FAILED_PRECONDITION,
+            f"data: the backup has format version {part.format}, and this server reads up to "
+            f"version {FORMAT}; upgrade the server",
+        )
+    if part.part != place:
+        raise _damaged(f"part {part.part} came in place {place}")
+    return part
+
+
+def _check(problem: Problem, records: Sequence[Record], steps: Iterable[bytes]) -> None:
+    variables = problem.variables
+    for id_, record in enumerate(records, 1):
+        has_result = len(record.outputs) == 8 * len(problem.outputs) and record.state in FINISHED
+        if (
+            record.id != id_
+            or not record.state
+            or record.state not in COUNTED_AS
+            or len(record.design) != 8 * len(variables.names)
+            or not (has_result or (not record.outputs and record.state != pb.TRIAL_STATE_COMPLETED))
+        ):
+            raise _damaged(f"trial {id_} is missing or malformed")
+    designs = unpack((record.design for record in records), len(variables.names))
+    outputs = unpack((record.outputs for record in records), len(problem.outputs))
+    listed = [bool(values) for values in variables.lists]
+    places = designs[:, listed]
+    if (
+        not (np.isfinite(designs).all() and np.isfinite(outputs).all())
+        or ((places < 0) | (places > variables.high[listed])).any()
+    ):
+        raise _damaged("a trial has an impossible value")
+    try:
+        for step in steps:
+            arrays.unpack_step(step, problem)
+    except (ValueError, OverflowError):
+        raise _damaged("its history is malformed") from None
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4, "little")
+
+
+def _damaged(cause: str) -> RefusalError:
+    return invalid("data", f"the backup is damaged: {cause}; make a new one")

@@ -1,0 +1,157 @@
+"""A study's definition: making one from a spec, comparing a spec with it, and revising it."""
+
+import json
+import secrets
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from google.protobuf.json_format import MessageToDict
+
+from manyfront.v1.algorithm_pb2 import Algorithm
+from manyfront.v1.resources_pb2 import StudySpec, Variable
+from manyfront_server import engine
+from manyfront_server.studies import limits, spec
+from manyfront_server.studies.algorithm import from_settings, to_settings
+from manyfront_server.studies.errors import invalid, listing, quote, suggestion
+from manyfront_server.studies.problem import Problem, declared_outputs
+from manyfront_server.studies.v1.records_pb2 import Definition
+from manyfront_server.studies.variables import members
+
+UPDATABLE = ("budget", "algorithm", "variables", "constraints", "rules", "stop")
+NAMED_LISTS = ("variables", "objectives", "constraints", "rules")
+
+
+def define(given: StudySpec, time: int) -> Definition:
+    spec.check(given)
+    definition = Definition(
+        spec=given,
+        uid=secrets.randbits(64),
+        create_time=time,
+        first_algorithm=given.algorithm,
+        outputs=declared_outputs(given),
+    )
+    if not given.HasField("seed"):
+        definition.spec.seed = secrets.randbits(31)
+    _choose(definition, given.algorithm)
+    return definition
+
+
+def plan(definition: Definition, problem: Problem) -> engine.Plan:
+    settings = to_settings(definition.algorithm, problem.objective_names, problem.signs)
+    return engine.Plan(
+        settings, problem.space, len(problem.signs), len(problem.limited), definition.spec.seed
+    )
+
+
+def differences(definition: Definition, given: StudySpec) -> list[str]:
+    """How a spec differs from a study's, but for its budget and the order of its tables."""
+    offered = StudySpec()
+    offered.CopyFrom(given)
+    if not given.HasField("seed"):
+        offered.seed = definition.spec.seed
+    if given.algorithm == definition.first_algorithm:
+        offered.algorithm.CopyFrom(definition.spec.algorithm)
+    return list(_differences("", _tree(definition.spec), _tree(offered)))
+
+
+def revise(definition: Definition, new: StudySpec, paths: Sequence[str]) -> Definition:
+    """The definition with the fields that the paths name taken from the new spec."""
+    if not paths:
+        raise invalid("update_mask", f"it is empty; name any of {', '.join(UPDATABLE)}")
+    revised = Definition()
+    revised.CopyFrom(definition)
+    known = [*UPDATABLE, *(f"algorithm.{key}" for key in Algorithm.DESCRIPTOR.fields_by_name)]
+    for path in paths:
+        if path not in known:
+            raise invalid(
+                "update_mask",
+                f"{quote(path)} cannot be changed{suggestion(path, known)}; name any of "
+                f"{', '.join(UPDATABLE)}, or derive a study",
+            )
+        if path.startswith("algorithm."):
+            _replace(revised.spec.algorithm, new.algorithm, path.removeprefix("algorithm."))
+        else:
+            _replace(revised.spec, new, path)
+    spec.check(revised.spec)
+    align(revised.spec, definition.spec.variables)
+    for constraint in revised.spec.constraints:
+        if constraint.name not in definition.outputs:
+            raise invalid(
+                f"constraints.{constraint.name}",
+                f"that is not a declared output{suggestion(constraint.name, definition.outputs)}; "
+                "derive a study to put a limit on it",
+            )
+    if revised.spec.algorithm != definition.spec.algorithm:
+        _choose(revised, revised.spec.algorithm)
+    return revised
+
+
+def align(new: StudySpec, earlier: Sequence[Variable]) -> None:
+    """Puts the variables in their earlier order, if stored designs still mean the same by them."""
+    by_name = {variable.name: variable for variable in new.variables}
+    if changed := set(by_name) ^ {variable.name for variable in earlier}:
+        raise invalid(
+            "variables",
+            f"{listing(map(quote, sorted(changed)))} cannot be added or removed, since results "
+            "would no longer match; fix one with equal bounds, or import into a new study",
+        )
+    for old in earlier:
+        now = by_name[old.name]
+        kinds = old.WhichOneof("domain"), now.WhichOneof("domain")
+        if kinds[0] != kinds[1]:
+            raise invalid(
+                f"variables.{old.name}",
+                f"it cannot change from {kinds[0]} to {kinds[1]}; import into a new study instead",
+            )
+        if list(members(now)[: len(members(old))]) != list(members(old)):
+            raise invalid(f"variables.{old.name}", "its list may only grow, at the end")
+    _replace(new, StudySpec(variables=[by_name[old.name] for old in earlier]), "variables")
+
+
+def _choose(definition: Definition, algorithm: Algorithm) -> None:
+    problem = Problem(definition.spec, definition.outputs)
+    names, signs = problem.objective_names, problem.signs
+    try:
+        settings = engine.resolve(
+            to_settings(algorithm, names, signs),
+            problem.space,
+            objectives=len(signs),
+            constraints=len(problem.limited),
+            budget=definition.spec.budget or None,
+        )
+    except engine.SettingError as error:
+        raise invalid(f"algorithm.{error.setting}", error.problem) from None
+    definition.algorithm.CopyFrom(from_settings(settings, names, signs))
+    size = definition.algorithm.ByteSize()
+    limits.at_most("algorithm (in bytes)", size, limits.SPEC_BYTES, "give fewer directions")
+
+
+def _replace(target: Any, source: Any, field: str) -> None:
+    target.ClearField(field)
+    present = {descriptor.name: value for descriptor, value in source.ListFields()}
+    if field in present:
+        target.MergeFrom(type(target)(**{field: present[field]}))
+
+
+def _tree(message: StudySpec) -> dict[str, Any]:
+    tree = MessageToDict(
+        message, preserving_proto_field_name=True, always_print_fields_with_no_presence=True
+    )
+    tree.pop("budget", None)
+    tree["algorithm"] = MessageToDict(message.algorithm, preserving_proto_field_name=True)
+    for field in NAMED_LISTS:
+        tree[field] = {item.pop("name"): item for item in tree[field]}
+    return tree
+
+
+def _differences(path: str, stored: Any, offered: Any) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(offered, dict):
+        for key in stored | offered:
+            yield from _differences(f"{path}.{key}", stored.get(key), offered.get(key))
+    elif stored != offered:
+        yield f"{path[1:]} is {_brief(stored)} there and {_brief(offered)} here"
+
+
+def _brief(value: Any) -> str:
+    text = "absent" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 80 else text[:77] + "..."

@@ -1,0 +1,113 @@
+"""Changing course: pausing, updating the spec, queueing designs and withdrawing results."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from manyfront.v1 import resources_pb2 as pb
+from manyfront.v1 import study_service_pb2 as api
+from manyfront_server.studies import definitions, limits, selection
+from manyfront_server.studies.errors import Code, RefusalError, invalid, listing, quote
+from manyfront_server.studies.problem import Problem
+from manyfront_server.studies.study import COUNTED_AS, FINISHED, Study, pack
+from manyfront_server.studies.v1.records_pb2 import Answer
+
+KEEPS_POPULATION = {"budget", "stop"}
+
+
+def pause(study: Study, reason: str) -> None:
+    study.progress.paused = reason[: limits.REASON] or "The study is paused; resume it to go on."
+
+
+def resume(study: Study) -> None:
+    progress = study.progress
+    if progress.paused or progress.stalled:
+        progress.paused, progress.self_paused = "", False
+        del progress.pace[:]
+        selection.forgive_stall(study)
+    progress.exhausted = False  # a search for free designs may succeed the next time
+
+
+def update(study: Study, new: pb.StudySpec, paths: Sequence[str]) -> None:
+    old = study.definition
+    revised = definitions.revise(old, new, paths)
+    progress = study.progress
+    if 0 < revised.spec.budget < progress.charged:
+        raise RefusalError(
+            Code.FAILED_PRECONDITION,
+            f"budget: {revised.spec.budget} is below the {progress.charged} trials that are finished "
+            "or out; give at least that, or pause the study",
+        )
+    if revised == old:
+        return
+    if not study.open:
+        del progress.pace[:]
+    study.redefine(revised)
+    progress.exhausted = False
+    selection.forgive_stall(study)
+    if not KEEPS_POPULATION.issuperset(paths):
+        selection.rebuild(study)
+
+
+def raise_budget(study: Study, budget: int) -> None:
+    """Also sets a budget on a study that had none."""
+    if budget > study.definition.spec.budget:
+        update(study, pb.StudySpec(budget=max(budget, study.progress.charged)), ["budget"])
+
+
+def queue(study: Study, request: api.QueueTrialsRequest, key: str) -> api.QueueTrialsResponse:
+    if key in study.answers:
+        answer = Answer.FromString(study.answers[key])
+    else:
+        designs = [
+            _design(study.problem, f"designs[{place}]", design.params)
+            for place, design in enumerate(request.designs)
+        ]
+        answer = Answer()
+        for design in designs:
+            if request.repeat or not (id_ := study.trial_with(design)):
+                record = study.add(design, pb.ORIGIN_QUEUED)
+                study.move(record, pb.TRIAL_STATE_QUEUED, charged=False)
+                answer.added += 1
+                id_ = record.id
+            answer.ids.append(id_)
+        if key:
+            study.remember(key, answer)
+    return api.QueueTrialsResponse(trial_ids=answer.ids, added=answer.added)
+
+
+def invalidate(study: Study, request: api.InvalidateTrialsRequest) -> None:
+    records = []
+    for id_ in request.trial_ids:
+        if (record := study.record(id_)) is None:
+            total = study.progress.counts.total
+            raise RefusalError(
+                Code.NOT_FOUND, f"trial_ids: there is no trial {id_}; the study has {total}"
+            )
+        if record.state not in FINISHED:
+            raise RefusalError(
+                Code.FAILED_PRECONDITION,
+                f"trial_ids: trial {id_} is {COUNTED_AS[record.state]}; it has no result to withdraw",
+            )
+        records.append(record)
+    before = study.progress.counts.invalidated
+    for record in records:
+        if record.state != pb.TRIAL_STATE_INVALIDATED:
+            record.reason = request.reason[: limits.REASON]
+            study.move(record, pb.TRIAL_STATE_INVALIDATED, charged=record.charged)
+            if record.id in study.progress.suspects:
+                study.progress.suspects.remove(record.id)
+    if study.progress.counts.invalidated > before:
+        selection.forgive_stall(study)
+        selection.rebuild(study)
+
+
+def _design(problem: Problem, field: str, params: Mapping[str, pb.Value]) -> bytes:
+    try:
+        coordinates = problem.variables.read(params)
+    except ValueError as error:
+        raise invalid(field, f"{error}; nothing was queued") from None
+    if problem.rules and (broken := problem.rules.broken(np.array([coordinates], float))[0]).any():
+        names = listing(quote(problem.rules.names[rule]) for rule in np.flatnonzero(broken))
+        raise invalid(field, f"it breaks the rule {names}; nothing was queued")
+    return pack(coordinates)

@@ -1,0 +1,110 @@
+"""What a failed attempt does to its trial, and when a run of them pauses the study."""
+
+import math
+import re
+
+from manyfront.v1 import resources_pb2 as pb
+from manyfront_server.studies import limits
+from manyfront_server.studies.study import Study
+from manyfront_server.studies.v1.records_pb2 import Record
+
+ATTEMPTS = 3
+GROUPS = 20
+SHORTEST_STREAK = 5
+# A streak pauses the study once bad luck would explain it this rarely.
+CHANCE = 1e-6
+NUMBER = re.compile(r"(?<![A-Za-z_])(?<![A-Za-z_]\d)[-+]?\d[\d.]*(?:[eEdD][-+]?\d+)?")
+
+
+def fail(study: Study, record: Record, reason: str, *, charged: bool) -> None:
+    record.reason = reason[: limits.REASON]
+    record.finish_time = study.now.wall
+    study.move(record, pb.TRIAL_STATE_FAILED, charged=charged)
+    _group(study, record)
+
+
+def suspect(study: Study, record: Record, reason: str) -> None:
+    """A failure that may be the set-up's fault. It stands unless the study pauses over it."""
+    if study.progress.self_paused:
+        hand_back(study, record, reason)
+        _group(study, record)
+        return
+    record.provisional = True
+    fail(study, record, reason, charged=True)
+    study.progress.suspects.append(record.id)
+
+
+def hand_back(study: Study, record: Record, reason: str) -> None:
+    record.reason = reason[: limits.REASON]
+    study.move(record, pb.TRIAL_STATE_QUEUED, charged=record.charged)
+
+
+def retry(study: Study, record: Record, reason: str) -> None:
+    """A machine's fault."""
+    record.faults += not study.progress.self_paused
+    if record.faults < ATTEMPTS:
+        hand_back(study, record, reason)
+    else:
+        record.reason = reason[: limits.REASON]
+        record.finish_time = study.now.wall
+        study.move(record, pb.TRIAL_STATE_ABANDONED, charged=False)
+        study.progress.suspects.append(record.id)
+    _group(study, record)
+
+
+def clear_suspects(study: Study) -> None:
+    """A result has come in, so the set-up works."""
+    del study.progress.suspects[:]
+    study.progress.self_pauses = 0
+
+
+def pause_if_broken(study: Study) -> None:
+    """Pauses after too long a streak of suspects, whose records must be at hand, and undoes it."""
+    progress = study.progress
+    if not progress.suspects or len(progress.suspects) < _longest_streak(study):
+        return
+    records = [study.at_hand[id_] for id_ in progress.suspects]
+    progress.paused = (
+        f"{len(records)} trials in a row went wrong, so the set-up may be at fault. They cost no "
+        f"budget, and run again once the study is resumed. The last one: {records[-1].reason}"
+    )
+    progress.self_paused = True
+    progress.self_pauses += 1
+    del progress.suspects[:]
+    for record in records:
+        record.faults, record.finish_time, record.provisional = 0, 0, False
+        record.extras.clear()
+        hand_back(study, record, record.reason)
+
+
+def _longest_streak(study: Study) -> float:
+    """Long enough that a study in which many designs really fail is left alone."""
+    progress, counts = study.progress, study.progress.counts
+    failed = max(0, counts.failed - len(progress.suspects))
+    worked = counts.spent - counts.failed > 0
+    # Each resume doubles it, in case the designs were to blame after all.
+    streak = SHORTEST_STREAK << min(progress.self_pauses, 10)
+    if worked:
+        if study.room <= 0:
+            return math.inf  # slow failures come last, and there is no budget left to protect
+        share = (failed + 1) / (failed + counts.completed + 2)
+        streak = max(streak, min(math.ceil(math.log(CHANCE) / math.log(share)), 1000))
+    elif study.room <= 0 and not study.open:
+        return SHORTEST_STREAK
+    # Failures come back sooner than results, so the trials that are still running count too.
+    return streak + counts.leased
+
+
+def _group(study: Study, record: Record) -> None:
+    line = (record.reason.strip().splitlines() or ["no reason given"])[0][:200]
+    kind = NUMBER.sub("#", line)
+    groups = study.notes.failures
+    group = next((group for group in groups if NUMBER.sub("#", group.reason) == kind), None)
+    if group is not None:
+        group.reason = line
+    elif len(groups) < GROUPS:
+        group = groups.add(reason=line)
+    else:
+        group = groups[GROUPS] if len(groups) > GROUPS else groups.add(reason="other reasons")
+    group.count += 1
+    group.trial_id = record.id

@@ -1,0 +1,280 @@
+"""One lane for each study: calls line up, run on the cached study, and share a commit.
+
+A call's answer is given only once the commit has found the revision that the call ran on. If
+another server got there first, the lane loads the study again and runs the calls again.
+"""
+
+import asyncio
+import contextlib
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from manyfront_server.store.store import Loaded, Store
+from manyfront_server.studies import arrays, asking, ledger, logs
+from manyfront_server.studies.clock import Clock
+from manyfront_server.studies.errors import RefusalError, no_study
+from manyfront_server.studies.study import Study
+from manyfront_server.studies.v1.records_pb2 import Answer, Definition, Progress, Record
+
+T = TypeVar("T")
+
+CACHED_STUDIES = 128
+CACHED_BYTES = 128 * 2**20
+BATCH_TRIALS = 10_000
+LIGHT_NUMBERS = 100_000  # work on more than this leaves the event loop
+LIGHT_POPULATION = 500
+TURN_MILLISECONDS = 1_000
+
+
+@dataclass
+class Call(Generic[T]):
+    """A change to a study, with what must be fetched for it.
+
+    Attributes:
+        apply: makes the change. It raises RefusalError only before it has changed anything.
+        size: about how many trials it touches.
+        key: where its answer may be remembered.
+        records: trials that it may need, beside the open ones.
+        leases, suspects, ledger: whether it needs the lapsed leases, the suspects' records, or
+            all results.
+    """
+
+    apply: Callable[[Study], T]
+    size: int = 1
+    key: str = ""
+    records: Sequence[int] = ()
+    leases: bool = False
+    suspects: bool = False
+    ledger: bool = False
+
+
+Job = tuple[Call[Any], asyncio.Future[Any]]
+
+
+class Lane:
+    def __init__(self, name: str, store: Store, clock: Clock) -> None:
+        self._name = name
+        self._store = store
+        self._clock = clock
+        self._study: Study | None = None
+        self._definition_bytes = 0
+        self._current = False  # whether the cached study is one that was stored
+        self._waiting: list[Job] = []
+        self._slowest = 0.0
+        self._news = asyncio.Event()
+        self.task: asyncio.Task[None] | None = None
+
+    @property
+    def nbytes(self) -> int:
+        if (study := self._study) is None:
+            return 0
+        trials = len(study.open) + len(study.state.population)
+        size = trials * (1000 + 8 * ledger.width(study.problem)) + 20 * self._definition_bytes
+        return size + study.digests.nbytes + (study.rows.nbytes if study.rows else 0)
+
+    def submit(self, call: Call[T]) -> asyncio.Future[T]:
+        future = asyncio.get_running_loop().create_future()
+        self._waiting.append((call, future))
+        if self.task is None:
+            self.task = asyncio.create_task(self._work())
+        return future
+
+    async def news(self, seconds: float) -> None:
+        """Waits until this server has made it worth asking again, or the time is up."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._news.wait()
+
+    def wake(self) -> None:
+        self._news.set()
+        self._news.clear()
+
+    async def _work(self) -> None:
+        try:
+            while self._waiting:
+                jobs = self._next_batch()
+                try:
+                    await self._serve(jobs)
+                except Exception as error:
+                    self._current = False
+                    for _, future in jobs:
+                        _resolve(future, error)
+        finally:
+            self.task = None
+
+    def _next_batch(self) -> list[Job]:
+        count = size = 0
+        while count < len(self._waiting) and size < BATCH_TRIALS:
+            size += self._waiting[count][0].size
+            count += 1
+        jobs, self._waiting = self._waiting[:count], self._waiting[count:]
+        return jobs
+
+    async def _serve(self, jobs: list[Job]) -> None:
+        while jobs := [job for job in jobs if not job[1].done()]:
+            calls = [call for call, _ in jobs]
+            study = self._study if self._current else await self._load()
+            self._current = False
+            if study is None or not await self._fetch(study, calls):
+                continue
+            started = time.monotonic()
+            if _heavy(study, calls):
+                outcomes = await asyncio.to_thread(_apply, study, calls)
+            else:
+                outcomes = _apply(study, calls)
+            self._slowest = max(time.monotonic() - started, self._slowest / 2)
+            if _is_bug(outcomes[-1]):  # it may have left the study half changed
+                _resolve(jobs[len(outcomes) - 1][1], outcomes[-1])
+                self._study = None
+                continue
+            changes = study.gather()
+            revision = await self._store.commit(
+                self._name, study.revision, study.now.service, changes
+            )
+            if revision is None:
+                continue
+            study.committed(revision)
+            self._current = True
+            for (_, future), outcome in zip(jobs, outcomes, strict=True):
+                _resolve(future, outcome)
+            if changes.head and asking.worth_asking(study):
+                self.wake()
+
+    async def _load(self) -> Study | None:
+        """The stored study, or None if it changed while it was being read."""
+        turn = TURN_MILLISECONDS + int(4000 * self._slowest)
+        started = time.monotonic()
+        loaded = await self._store.load(self._name, turn)
+        if loaded is None:
+            self._study = None
+            raise no_study(self._name)
+        study = self._blank(loaded)
+        progress = Progress.FromString(loaded.head.progress)
+        ids = {*loaded.open, *progress.inbox, *arrays.population(loaded.engine)}
+        study.at_hand = await self._records(sorted(ids))
+        if not await study.digests.catch_up(self._store, self._name, progress.digests):
+            study.digests = logs.Digests()
+            await study.digests.catch_up(self._store, self._name, progress.digests)
+        if (await self._store.peek(self._name, 0, ())).revision != loaded.head.revision:
+            self._slowest = max(self._slowest, time.monotonic() - started)
+            return None
+        study.take_over(loaded.head.progress, loaded.head.notes, loaded.engine, loaded.open)
+        study.revision = loaded.head.revision
+        return study
+
+    def _blank(self, loaded: Loaded) -> Study:
+        """A study of the stored definition, with what can be kept of the cached one."""
+        old = self._study
+        definition = Definition.FromString(loaded.head.definition)
+        if old is not None and old.definition == definition:
+            return old
+        study = Study(definition)
+        if old is not None and old.definition.uid == study.definition.uid:
+            study.digests, study.rows = old.digests, old.rows
+        self._study, self._definition_bytes = study, len(loaded.head.definition)
+        return study
+
+    async def _fetch(self, study: Study, calls: Sequence[Call[Any]]) -> bool:
+        """Fetches what the calls need. False if that shows the cached study to be out of date."""
+        study.now = self._clock.now()
+        keys = [call.key for call in calls if call.key]
+        ids = {id_ for call in calls for id_ in call.records}
+        if keys or any(call.leases for call in calls):
+            peek = await self._store.peek(self._name, study.now.service, keys)
+            if peek.revision != study.revision:
+                return False
+            study.lapsed, study.answers = dict.fromkeys(peek.lapsed), peek.answers
+            for answer in peek.answers.values():
+                ids.update(Answer.FromString(answer).ids)
+        if any(call.suspects for call in calls):
+            ids.update(study.progress.suspects)
+        total = study.progress.counts.total
+        if wanted := [id_ for id_ in ids if id_ not in study.open and 0 < id_ <= total]:
+            study.at_hand = await self._records(wanted)
+            if len(study.at_hand) < len(wanted):
+                return False
+        if not study.reads_ledger and not any(call.ledger for call in calls):
+            study.rows = None
+        elif study.rows is None or not study.rows.reaches(study.progress.ledger):
+            rows = study.rows or logs.Rows(ledger.width(study.problem))
+            caught_up = await rows.catch_up(self._store, self._name, study.progress.ledger)
+            study.rows = rows if caught_up else None
+            return caught_up
+        return True
+
+    async def _records(self, ids: Sequence[int]) -> dict[int, Record]:
+        records = map(Record.FromString, await self._store.records(self._name, ids))
+        return {record.id: record for record in records}
+
+
+class Lanes:
+    """The lanes of the most recently used studies."""
+
+    def __init__(self, store: Store, clock: Clock) -> None:
+        self._store = store
+        self._clock = clock
+        self._lanes: OrderedDict[str, Lane] = OrderedDict()
+
+    def __getitem__(self, name: str) -> Lane:
+        if name in self._lanes:
+            self._lanes.move_to_end(name)
+        else:
+            self.trim()
+            self._lanes[name] = Lane(name, self._store, self._clock)
+        return self._lanes[name]
+
+    def trim(self) -> None:
+        """Forgets idle studies, the least recently used first, until the cache is within bounds."""
+        size = sum(lane.nbytes for lane in self._lanes.values())
+        for name, lane in list(self._lanes.items())[:-1]:
+            if size <= CACHED_BYTES and len(self._lanes) < CACHED_STUDIES:
+                break
+            if lane.task is None:
+                size -= self._lanes.pop(name).nbytes
+
+    def wake(self) -> None:
+        for lane in self._lanes.values():
+            lane.wake()
+
+    async def finish(self) -> None:
+        await asyncio.gather(*(lane.task for lane in self._lanes.values() if lane.task))
+
+
+def _heavy(study: Study, calls: Sequence[Call[Any]]) -> bool:
+    population = study.definition.algorithm.population
+    trials = population + sum(call.size for call in calls)
+    return (
+        study.rows is not None
+        or study.problem.rules is not None
+        or population > LIGHT_POPULATION
+        or trials * ledger.width(study.problem) > LIGHT_NUMBERS
+    )
+
+
+def _apply(study: Study, calls: Sequence[Call[Any]]) -> list[Any]:
+    """Each call's answer or error, up to the first error that is not a refusal."""
+    outcomes: list[Any] = []
+    for call in calls:
+        try:
+            outcomes.append(call.apply(study))
+        except Exception as error:
+            outcomes.append(error)
+            if _is_bug(error):
+                break
+    return outcomes
+
+
+def _is_bug(outcome: Any) -> bool:
+    return isinstance(outcome, Exception) and not isinstance(outcome, RefusalError)
+
+
+def _resolve(future: asyncio.Future[Any], outcome: Any) -> None:
+    if future.done():
+        return
+    if isinstance(outcome, Exception):
+        future.set_exception(outcome)
+    else:
+        future.set_result(outcome)

@@ -1,0 +1,141 @@
+"""All of a study's results as arrays, in order of arrival, and their front.
+
+A row of the log is doubles: the trial's id, its kind, the design's coordinates, and the declared
+outputs (NaN without a result). The log only grows: a trial's last row is the one that counts.
+"""
+
+import math
+import struct
+from dataclasses import dataclass
+from functools import cached_property
+
+import moocore
+import numpy as np
+
+from manyfront_server.engine.types import Bools, Evidence, Floats, Ints, Results
+from manyfront_server.studies.problem import Problem
+
+WITHDRAWN, COMPLETED, FAILED = 0, 1, 2
+FEW_ROWS = 64  # up to here, comparing each new row with the front beats sorting afresh
+
+
+def width(problem: Problem) -> int:
+    return 2 + len(problem.variables.names) + len(problem.outputs)
+
+
+def no_outputs(problem: Problem) -> bytes:
+    return struct.pack("<d", math.nan) * len(problem.outputs)
+
+
+def row(trial: int, kind: int, design: bytes, outputs: bytes) -> bytes:
+    return struct.pack("<dd", trial, kind) + design + outputs
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """Every array has one row for each completed trial, unless it says otherwise."""
+
+    problem: Problem
+    log: Floats
+
+    @cached_property
+    def positions(self) -> Ints:
+        """Where in the log each result stands."""
+        return np.flatnonzero(self._counting & (self.log[:, 1] == COMPLETED))
+
+    @cached_property
+    def ids(self) -> Ints:
+        return self.log[self.positions, 0].astype(np.int64)
+
+    @property
+    def coordinates(self) -> Floats:
+        return self._results[:, 2 : -len(self.problem.outputs)]
+
+    @property
+    def outputs(self) -> Floats:
+        """The declared outputs, in the user's signs."""
+        return self._results[:, -len(self.problem.outputs) :]
+
+    @cached_property
+    def objectives(self) -> Floats:
+        """Minimised."""
+        return self.problem.objectives(self.outputs)
+
+    @cached_property
+    def feasible(self) -> Bools:
+        return self.problem.feasible(self.coordinates, self.outputs)
+
+    def results(self) -> Results:
+        return self.problem.results(self.ids, self.coordinates, self.outputs)
+
+    def evidence(self, pending: Floats) -> Evidence:
+        """What the models learn from, given the coordinates of the open trials."""
+        failures = self.log[self._counting & (self.log[:, 1] == FAILED)]
+        failed = failures[:, 2 : -len(self.problem.outputs)]
+        variables = self.problem.variables
+        return Evidence(
+            self.results(),
+            variables.to_cube(failed[variables.within(failed)]),
+            variables.to_cube(pending[variables.within(pending)]),
+        )
+
+    def extends(self, earlier: "Ledger") -> bool:
+        """Whether a ledger of the same log has only gained results since."""
+        return np.array_equal(self.positions[: len(earlier.positions)], earlier.positions)
+
+    def front(self, known: Ints | None = None, since: int = 0) -> Ints:
+        """The feasible non-dominated rows, ascending. Rows with equal objectives all stay.
+
+        `known` is the front of the rows before `since`, if it is at hand.
+        """
+        old = np.empty(0, np.int64) if known is None else known
+        new = since + np.flatnonzero(self.feasible[since:])
+        new = new[_undominated(self.objectives[new])]
+        rows = np.concatenate([old, new])
+        if not len(old) or not len(new):
+            return rows
+        points = self.objectives[rows]
+        if len(new) > FEW_ROWS:
+            return rows[_undominated(points)]
+        kept = np.ones(len(rows), bool)
+        for place in range(len(old), len(rows)):
+            no_better = (points >= points[place]).all(axis=1)
+            no_worse = (points <= points[place]).all(axis=1)
+            kept &= no_worse | ~no_better
+            kept[place] &= not (no_worse & ~no_better).any()
+        return rows[kept]
+
+    @cached_property
+    def _counting(self) -> Bools:
+        ids = self.log[:, 0].astype(np.int64)
+        last = np.zeros(ids.max(initial=0) + 1, np.int64)
+        np.maximum.at(last, ids, np.arange(len(ids)))
+        counting: Bools = last[ids] == np.arange(len(ids))
+        return counting
+
+    @cached_property
+    def _results(self) -> Floats:
+        return self.log if len(self.positions) == len(self.log) else self.log[self.positions]
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A study's results at one moment. The same object comes back until they change.
+
+    Attributes:
+        ledger: the results.
+        front: the ledger's rows that are on the front, ascending.
+        lineage: changes with the spec and when a result is withdrawn, but not with new results.
+            It is the same on every server. It does not show a store that went back in time.
+    """
+
+    ledger: Ledger
+    front: Ints
+    lineage: str
+
+
+def _undominated(objectives: Floats) -> Bools:
+    if len(objectives) < 2 or objectives.shape[1] == 1:
+        best: Bools = objectives[:, 0] == objectives[:, 0].min(initial=np.inf)
+        return best
+    return np.asarray(moocore.is_nondominated(objectives, keep_weakly=True), bool)

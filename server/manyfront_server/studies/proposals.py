@@ -1,0 +1,59 @@
+"""New designs from the engine, none of which the study has had before."""
+
+import numpy as np
+
+from manyfront.v1 import resources_pb2 as pb
+from manyfront_server import engine
+from manyfront_server.studies.study import Study, pack
+
+LISTABLE = 2_000_000  # coordinates; a smaller space is searched whole before it is called exhausted
+
+
+def propose(study: Study, count: int) -> list[bytes]:
+    """Up to `count` packed designs. Fewer only if no more can be found."""
+    problem = study.problem
+    chosen: dict[bytes, None] = {}
+
+    def claim(coordinates: engine.Floats) -> engine.Bools:
+        allowed = problem.obeys(coordinates)
+        for row in np.flatnonzero(allowed):
+            design = pack(coordinates[row])
+            if len(chosen) == count or design in chosen or study.trial_with(design):
+                allowed[row] = False
+            else:
+                chosen[design] = None
+        return allowed
+
+    evidence = None
+    if engine.wants_evidence(study.plan, study.state):
+        pending = study.coordinates(record for _, record in sorted(study.open.items()))
+        evidence = study.ledger().evidence(pending)
+    proposal = engine.propose(
+        study.plan,
+        study.state,
+        count,
+        lambda designs: claim(problem.variables.from_cube(designs)),
+        evidence,
+    )
+    study.state = proposal.state
+    if proposal.report is not None:
+        _note(study, proposal.report)
+    elif study.notes.HasField("assistance"):
+        study.notes.ClearField("assistance")
+
+    variables = problem.variables
+    if len(chosen) < count and variables.size * len(variables.names) <= LISTABLE:
+        stream = np.random.default_rng([study.definition.spec.seed, study.progress.counts.total, 0])
+        claim(stream.permutation(variables.every_design()))
+    return list(chosen)
+
+
+def _note(study: Study, report: engine.AssistReport) -> None:
+    names = study.problem.objective_names + study.problem.limited
+    fits = {names[fit.column]: fit for fit in reversed(report.fits)}
+    models = [
+        pb.ModelAccuracy(output=name, model=fits[name].model, accuracy=fits[name].accuracy)
+        for name in study.problem.outputs
+        if name in fits
+    ]
+    study.notes.assistance.CopyFrom(pb.Assistance(models=models, fallback=report.fallback))

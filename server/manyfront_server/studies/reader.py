@@ -1,0 +1,153 @@
+"""Reading studies straight from the store, so that a read never waits in a study's lane."""
+
+import asyncio
+import zlib
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from manyfront.v1 import resources_pb2 as pb
+from manyfront.v1 import study_service_pb2 as api
+from manyfront_server import engine
+from manyfront_server.store.store import Overview, Store
+from manyfront_server.studies import arrays, ledger, logs, spec, views
+from manyfront_server.studies.clock import Clock
+from manyfront_server.studies.errors import no_study
+from manyfront_server.studies.ledger import Ledger, Snapshot
+from manyfront_server.studies.problem import Problem
+from manyfront_server.studies.study import Study
+from manyfront_server.studies.v1.records_pb2 import Definition, Notes, Progress, Record
+
+CACHED_STUDIES = 32
+CACHED_BYTES = 64 * 2**20
+LIGHT_NUMBERS = 5_000
+
+
+class View:
+    """A study's head at one moment."""
+
+    def __init__(self, overview: Overview) -> None:
+        self.overview = overview
+        self.definition = Definition.FromString(overview.head.definition)
+        self.progress = Progress.FromString(overview.head.progress)
+        self.notes = Notes.FromString(overview.head.notes)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return _problem(self.overview.head.definition)
+
+    def study(self) -> pb.Study:
+        workers, lapsed = self.overview.workers, len(self.overview.lapsed)
+        return views.study(self.definition, self.progress, self.notes, workers, lapsed)
+
+
+@dataclass
+class _Results:
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    definition: bytes = b""
+    rows: logs.Rows | None = None
+    snapshot: Snapshot | None = None
+
+
+class Reader:
+    def __init__(self, store: Store, clock: Clock) -> None:
+        self.store = store
+        self._clock = clock
+        self._results: OrderedDict[str, _Results] = OrderedDict()
+
+    async def find(self, name: str) -> View | None:
+        spec.check_study_name(name)
+        overview = await self.store.overview(name, self._clock.now().service)
+        return None if overview is None else View(overview)
+
+    async def view(self, name: str) -> View:
+        if (view := await self.find(name)) is None:
+            raise no_study(name)
+        return view
+
+    async def records(self, name: str, ids: Sequence[int]) -> list[Record]:
+        return [Record.FromString(record) for record in await self.store.records(name, ids)]
+
+    async def trials(self, name: str, ids: Sequence[int]) -> Sequence[pb.Trial]:
+        """Those of the trials that exist, in the order given."""
+        return await self.show(await self.view(name), await self.records(name, ids))
+
+    async def show(self, view: View, records: Sequence[Record]) -> Sequence[pb.Trial]:
+        trials, problem = api.ListTrialsResponse().trials, view.problem
+
+        def add() -> None:
+            views.add_trials(trials, problem, records, lapsed=view.overview.lapsed)
+
+        if len(records) * ledger.width(problem) > LIGHT_NUMBERS:
+            await asyncio.to_thread(add)
+        else:
+            add()
+        return trials
+
+    async def method(self, name: str) -> tuple[View, engine.Plan, engine.State]:
+        """The method's present state."""
+        while True:
+            view = await self.view(name)
+            memory = await self.store.engine(name)
+            ids = arrays.population(memory)
+            records = await self.records(name, ids)
+            if (await self.view(name)).definition == view.definition and len(records) == len(ids):
+                break
+        study = Study(view.definition)
+        study.progress = view.progress
+        return view, study.plan, study.state_of(memory, records)
+
+    async def results(self, name: str) -> Snapshot:
+        """All results and their front. Only what is new is fetched and sorted."""
+        cached = self._results.setdefault(name, _Results())
+        self._results.move_to_end(name)
+        try:
+            async with cached.lock:
+                while (snapshot := await self._refresh(name, cached)) is None:
+                    cached.rows = cached.snapshot = None
+                return snapshot
+        finally:
+            self._trim()
+
+    async def _refresh(self, name: str, cached: _Results) -> Snapshot | None:
+        """None if what is cached is not the beginning of what is stored."""
+        view = await self.view(name)
+        definition = view.overview.head.definition
+        if cached.rows is None or cached.definition != definition:
+            cached.definition, cached.snapshot = definition, None
+            cached.rows = logs.Rows(ledger.width(view.problem))
+        rows, earlier = cached.rows, cached.snapshot
+        end = view.progress.ledger
+        if not rows.reaches(end) and not await rows.catch_up(self.store, name, end):
+            return None
+        if earlier is None or len(earlier.ledger.log) != len(rows.rows):
+            results = Ledger(view.problem, rows.rows)
+            cached.snapshot = await asyncio.to_thread(_snapshot, results, earlier, definition)
+        return cached.snapshot
+
+    def _trim(self) -> None:
+        def size() -> int:
+            return sum(2 * each.rows.nbytes for each in self._results.values() if each.rows)
+
+        while len(self._results) > CACHED_STUDIES or (
+            len(self._results) > 1 and size() > CACHED_BYTES
+        ):
+            self._results.popitem(last=False)
+
+
+def _snapshot(results: Ledger, earlier: Snapshot | None, definition: bytes) -> Snapshot:
+    if earlier is not None and results.extends(earlier.ledger):
+        front = results.front(earlier.front, len(earlier.ledger.ids))
+    else:
+        front = results.front()
+    withdrawn = np.count_nonzero(results.log[:, 1] == ledger.COMPLETED) - len(results.ids)
+    return Snapshot(results, front, f"{zlib.crc32(definition):08x}{withdrawn:x}")
+
+
+@lru_cache(maxsize=16)
+def _problem(stored: bytes) -> Problem:
+    definition = Definition.FromString(stored)
+    return Problem(definition.spec, definition.outputs)

@@ -1,0 +1,160 @@
+"""Linear rules on variables: checking designs, and moving them to obey."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from manyfront.v1.resources_pb2 import Rule
+from manyfront_server.engine.types import Bools, Floats
+from manyfront_server.studies.variables import Variables, plain
+
+# Shares of the size of a sum's terms. The tolerance forgives rounding, as in 0.1 + 0.2 <= 0.3. The
+# margin keeps a moved design just inside, in whatever order a user adds it up.
+TOLERANCE = 1e-9
+MARGIN = 1e-12
+SWEEPS = 200
+STEPS = 50
+SOLVER_SECONDS = 2.0
+
+
+class Rules:
+    """Works on the variables that the rules name, in their numeric values."""
+
+    def __init__(self, rules: Sequence[Rule], variables: Variables) -> None:
+        self.names = [rule.name for rule in rules]
+        named = {name for rule in rules for name in rule.terms}
+        self._columns = [i for i, name in enumerate(variables.names) if name in named]
+        self._terms = np.array(
+            [[rule.terms.get(variables.names[i], 0.0) for i in self._columns] for rule in rules]
+        )
+        self._min = np.array([rule.min if rule.HasField("min") else -np.inf for rule in rules])
+        self._max = np.array([rule.max if rule.HasField("max") else np.inf for rule in rules])
+        self._whole = variables.whole[self._columns]
+        self._first = variables.low[self._columns]
+        self._last = variables.high[self._columns]
+        self._tables = {
+            place: np.array([plain(value) for value in variables.lists[column]], float)
+            for place, column in enumerate(self._columns)
+            if variables.lists[column]
+        }
+        self._low, self._high = self._first.copy(), self._last.copy()
+        for place, table in self._tables.items():
+            self._low[place], self._high[place] = table.min(), table.max()
+
+    def broken(self, coordinates: Floats) -> Bools:
+        """(designs, rules): which design breaks which rule."""
+        return self._excess(self._values(coordinates[:, self._columns])) > 0
+
+    def repair(self, coordinates: Floats) -> Floats:
+        """Moves designs to nearby ones that obey. A few may still not: check them with `broken`."""
+        own = coordinates[:, self._columns]
+        values = self._project(self._values(own), np.ones_like(self._whole))
+        if self._whole.any():
+            values = self._settle(self._nearest(values))
+            values = self._step(values)
+        repaired = coordinates.copy()
+        repaired[:, self._columns] = self._nearest(values)
+        return repaired
+
+    def possible(self) -> bool:
+        """False if no design obeys every rule. True if one does, or the solver cannot tell soon."""
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        # A listed variable becomes one switch for each of its values, of which exactly one is on.
+        ranges = [place for place in range(len(self._columns)) if place not in self._tables]
+        sums = np.hstack(
+            [self._terms[:, ranges]]
+            + [np.outer(self._terms[:, place], table) for place, table in self._tables.items()]
+        )
+        # Real variables go to the unit range and sums to unit size: the solver's tolerance is absolute.
+        real = ~self._whole[ranges]
+        low, high = self._low[ranges], self._high[ranges]
+        shift = self._terms[:, ranges] @ np.where(real, low, 0)
+        sums[:, : len(ranges)] *= np.where(real, high - low, 1)
+        size = np.abs(sums).max(axis=1)
+        size[size == 0] = 1
+        limits = [
+            LinearConstraint(
+                sums / size[:, None], (self._min - shift) / size, (self._max - shift) / size
+            )
+        ]
+        owners = np.repeat(list(self._tables), [len(table) for table in self._tables.values()])
+        for place in self._tables:
+            limits.append(LinearConstraint(np.r_[np.zeros(len(ranges)), owners == place], 1, 1))
+        switches = np.ones(len(owners))
+        answer = milp(
+            np.zeros(sums.shape[1]),
+            constraints=limits,
+            integrality=np.r_[~real, switches].astype(np.int64),
+            bounds=Bounds(
+                np.r_[np.where(real, 0, low), 0 * switches],
+                np.r_[np.where(real, 1, high), switches],
+            ),
+            options={"time_limit": SOLVER_SECONDS},
+        )
+        return bool(answer.status != 2)  # 2: proven infeasible
+
+    def _values(self, coordinates: Floats) -> Floats:
+        values = coordinates.copy()
+        for place, table in self._tables.items():
+            values[:, place] = table[coordinates[:, place].astype(np.int64)]
+        return values
+
+    def _nearest(self, values: Floats) -> Floats:
+        """The coordinates nearest to the values."""
+        coordinates = np.where(self._whole, np.rint(values), values)
+        for place, table in self._tables.items():
+            coordinates[:, place] = np.abs(values[:, [place]] - table).argmin(axis=1)
+        return coordinates + 0.0
+
+    def _excess(self, values: Floats) -> Floats:
+        """(designs, rules): how far each sum is past its limits, beyond the tolerance."""
+        sums = values @ self._terms.T
+        slack = TOLERANCE * (np.abs(values) @ np.abs(self._terms).T)
+        excess: Floats = np.maximum(np.maximum(self._min - sums, sums - self._max) - slack, 0)
+        return excess
+
+    def _project(self, values: Floats, movable: Bools) -> Floats:
+        """Projects on one rule after another, with distances measured in shares of each range."""
+        weights = (self._high - self._low) ** 2 * movable
+        for _ in range(SWEEPS):
+            before = values
+            for terms, least, most in zip(self._terms, self._min, self._max, strict=True):
+                sums = values @ terms
+                margin = MARGIN * (np.abs(values) @ np.abs(terms))
+                if least == most:
+                    change = np.where(np.abs(most - sums) > 1e-3 * margin, most - sums, 0)
+                else:
+                    change = np.where(sums > most - margin / 2, most - margin - sums, 0)
+                    change = np.where(sums < least + margin / 2, least + margin - sums, change)
+                rising = change[:, None] * terms > 0
+                free = np.where(rising, values < self._high, values > self._low)
+                way = free * terms * weights
+                slope = way @ terms
+                length = np.divide(change, slope, out=np.zeros_like(change), where=slope > 0)
+                values = np.clip(values + length[:, None] * way, self._low, self._high)
+            if np.array_equal(values, before):
+                break
+        return values
+
+    def _settle(self, coordinates: Floats) -> Floats:
+        """The values once the real variables have made up what they can for the others."""
+        values = self._values(coordinates)
+        return values if self._whole.all() else self._project(values, ~self._whole)
+
+    def _step(self, values: Floats) -> Floats:
+        """Moves one discrete variable by one level at a time, while that lessens the excess."""
+        size = np.abs(self._terms) @ (self._high - self._low)
+        scale = 1 / np.where(size > 0, size, 1)
+        moves = np.eye(len(self._columns))[self._whole]
+        moves = np.vstack([moves, -moves])
+        for row in np.flatnonzero(self._excess(values).any(axis=1)):
+            for _ in range(STEPS):
+                here = values[row : row + 1]
+                nearby = np.clip(self._nearest(here) + moves, self._first, self._last)
+                tried = self._settle(nearby)
+                excess = self._excess(tried) @ scale
+                if excess.min() >= self._excess(here)[0] @ scale:
+                    break
+                values[row] = tried[excess.argmin()]
+        return values

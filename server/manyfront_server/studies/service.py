@@ -1,0 +1,300 @@
+"""Every call of the service, as a coroutine of its name: a request in, a response out."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from manyfront.v1 import resources_pb2 as pb
+from manyfront.v1 import study_service_pb2 as api
+from manyfront_server.store.errors import StoreAwayError, StoreError, StoreFullError
+from manyfront_server.store.store import UPLOAD_BYTES, Store
+from manyfront_server.studies import (
+    asking,
+    backups,
+    definitions,
+    edits,
+    imports,
+    limits,
+    spec,
+    telling,
+    views,
+)
+from manyfront_server.studies.analysis import Analysis
+from manyfront_server.studies.clock import TICK_SECONDS, Clock
+from manyfront_server.studies.errors import Code, RefusalError, invalid, listing, no_study, quote
+from manyfront_server.studies.lanes import Call, Lanes
+from manyfront_server.studies.listings import Listings
+from manyfront_server.studies.reader import Reader, View
+from manyfront_server.studies.study import Study
+from manyfront_server.studies.v1.records_pb2 import Answer
+
+T = TypeVar("T")
+WAITS_FOR = (api.SHORTAGE_WAITING, api.SHORTAGE_PAUSED)
+# Only Redis knows of other servers' changes and of lapsed leases, so a waiting Ask looks this often.
+POLL_SECONDS = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Studies(Listings):
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._clock = Clock(store)
+        self._lanes = Lanes(store, self._clock)
+        super().__init__(Reader(store, self._clock))
+        analysis = Analysis(self.reader)
+        self.list_results = analysis.list_results
+        self.get_convergence = analysis.get_convergence
+        self.pick = analysis.pick
+        self.healthy = False
+        self._draining = False
+        self._ticking: asyncio.Task[None] | None = None
+
+    async def start(self) -> None:
+        with contextlib.suppress(StoreFullError):  # it can still be read, and studies deleted
+            await self._store.check_format()
+            await self._clock.tick()
+        self.healthy = True
+        self._ticking = asyncio.create_task(self._keep_time())
+
+    def drain(self) -> None:
+        """Makes waiting Asks answer now."""
+        self._draining = True
+        self._lanes.wake()
+
+    async def close(self) -> None:
+        self.drain()
+        if self._ticking:
+            self._ticking.cancel()
+            await asyncio.wait([self._ticking])
+        await self._lanes.finish()
+
+    # Studies
+
+    async def create_study(self, request: api.CreateStudyRequest) -> api.CreateStudyResponse:
+        given = request.spec
+        study = await asyncio.to_thread(self._new, given)
+        if request.validate_only:
+            shown = views.study(study.definition, study.progress, study.notes)
+            return api.CreateStudyResponse(study=shown)
+        view, created = await self._create(study)
+        _require_same(view, given)
+        if given.budget > view.definition.spec.budget:
+            raised = await self._edit(given.name, lambda it: edits.raise_budget(it, given.budget))
+            return api.CreateStudyResponse(study=raised)
+        return api.CreateStudyResponse(study=view.study(), created=created)
+
+    async def derive_study(self, request: api.DeriveStudyRequest) -> api.DeriveStudyResponse:
+        source = await self.reader.view(request.study)
+        if request.spec.name == request.study:
+            raise invalid("name", f"{quote(request.study)} is the source's; choose a new one")
+        await asyncio.to_thread(spec.check, request.spec)
+        definitions.align(request.spec, source.definition.spec.variables)
+        study = await asyncio.to_thread(self._new, request.spec)
+        ids = range(1, source.progress.counts.total + 1)
+        records = await self.reader.records(request.study, ids)
+        skipped = await asyncio.to_thread(imports.inherit, study, source.problem, records)
+        study.definition.source = f"study {source.definition.uid:016x}"
+        view, _ = await self._create(study)
+        if view.definition.source != study.definition.source:
+            raise _taken(request.spec.name)
+        _require_same(view, request.spec)
+        return api.DeriveStudyResponse(study=view.study(), skipped=skipped)
+
+    async def update_study(self, request: api.UpdateStudyRequest) -> api.UpdateStudyResponse:
+        paths = list(request.update_mask.paths)
+        study = await self._edit(
+            request.study,
+            lambda study: edits.update(study, request.spec, paths),
+            ledger=paths != ["budget"],
+        )
+        return api.UpdateStudyResponse(study=study)
+
+    async def pause_study(self, request: api.PauseStudyRequest) -> api.PauseStudyResponse:
+        study = await self._edit(request.study, lambda study: edits.pause(study, request.reason))
+        return api.PauseStudyResponse(study=study)
+
+    async def resume_study(self, request: api.ResumeStudyRequest) -> api.ResumeStudyResponse:
+        return api.ResumeStudyResponse(study=await self._edit(request.study, edits.resume))
+
+    async def delete_study(self, request: api.DeleteStudyRequest) -> api.DeleteStudyResponse:
+        spec.check_study_name(request.study)
+        if not await self._store.delete(request.study):
+            raise no_study(request.study)
+        return api.DeleteStudyResponse()
+
+    # Workers
+
+    async def ask(self, request: api.AskRequest) -> api.AskResponse:
+        asking.check(request)
+        key = request.request_id and f"ask:{request.request_id}"
+        call = Call(
+            lambda study: asking.ask(study, request, key), request.count or 1, key, leases=True
+        )
+        end = time.monotonic() + request.wait.ToMilliseconds() / 1000
+        while True:
+            response = await self._submit(request.study, call)
+            left = end - time.monotonic()
+            waits = response.shortage in WAITS_FOR and not response.finished
+            if response.trials or not waits or left <= 0 or self._draining:
+                return response
+            await self._lanes[request.study].news(min(left, POLL_SECONDS))
+
+    async def tell(self, request: api.TellRequest) -> api.TellResponse:
+        telling.check(request)
+        call = Call(
+            lambda study: telling.tell(study, request),
+            len(request.reports),
+            records=[report.trial_id for report in request.reports],
+            suspects=any(report.HasField("failure") for report in request.reports),
+        )
+        return await self._submit(request.study, call)
+
+    async def heartbeat(self, request: api.HeartbeatRequest) -> api.HeartbeatResponse:
+        spec.check_study_name(request.study)
+        limits.per_call("leases", len(request.leases))
+        leases = [(lease.trial_id, lease.ticket[: limits.NAME]) for lease in request.leases]
+        lost = await self._store.renew(request.study, self._clock.now().service, leases)
+        if lost is None:
+            raise no_study(request.study)
+        return api.HeartbeatResponse(stop_trial_ids=lost)
+
+    # Data
+
+    async def queue_trials(self, request: api.QueueTrialsRequest) -> api.QueueTrialsResponse:
+        limits.per_call("designs", len(request.designs))
+        limits.short_text("request_id", request.request_id)
+        key = request.request_id and f"queue:{request.request_id}"
+        call = Call(lambda study: edits.queue(study, request, key), len(request.designs), key)
+        return await self._submit(request.study, call)
+
+    async def import_trials(self, request: api.ImportTrialsRequest) -> api.ImportTrialsResponse:
+        limits.per_call("evaluations", len(request.evaluations))
+        await self.reader.view(request.study)
+        upload = request.upload
+        parts = await self._upload(request.study, upload, request.SerializeToString())
+        if upload.more:
+            return api.ImportTrialsResponse()
+        key = upload.id and f"import:{upload.id}"
+
+        def apply(study: Study) -> Answer:
+            if key in study.answers:
+                return Answer.FromString(study.answers[key])
+            answer = imports.add_evaluations(study, _whole(parts, upload))
+            if key:
+                study.remember(key, answer)
+                study.changes.uploads.append(upload.id)
+            return answer
+
+        answer = await self._submit(
+            request.study, Call(apply, limits.TRIALS_PER_CALL, key, ledger=True)
+        )
+        return api.ImportTrialsResponse(added=answer.added, skipped=answer.skipped)
+
+    async def invalidate_trials(
+        self, request: api.InvalidateTrialsRequest
+    ) -> api.InvalidateTrialsResponse:
+        limits.per_call("trial_ids", len(request.trial_ids))
+        call = Call(
+            lambda study: edits.invalidate(study, request), records=request.trial_ids, ledger=True
+        )
+        await self._submit(request.study, call)
+        return api.InvalidateTrialsResponse(study=(await self.reader.view(request.study)).study())
+
+    async def backup_study(self, request: api.BackupStudyRequest) -> api.BackupStudyResponse:
+        return await backups.read_part(self.reader, request)
+
+    async def restore_study(self, request: api.RestoreStudyRequest) -> api.RestoreStudyResponse:
+        name, upload = request.study, request.upload
+        source = f"upload {upload.id}"
+        if (view := await self.reader.find(name)) is None:
+            parts = await self._upload(name, upload, request.data)
+            if upload.more:
+                return api.RestoreStudyResponse()
+            study = await asyncio.to_thread(backups.restore, name, _whole(parts, upload))
+            study.definition.source, study.now = source, self._clock.now()
+            study.changes.uploads.append(upload.id)
+            view, created = await self._create(study)
+            if created:
+                return api.RestoreStudyResponse(study=view.study())
+        if not upload.id or view.definition.source != source:
+            raise _taken(name)
+        return api.RestoreStudyResponse(study=view.study())
+
+    def _new(self, given: pb.StudySpec) -> Study:
+        study = Study(definitions.define(given, self._clock.now().wall))
+        study.advance(study.state)
+        return study
+
+    async def _create(self, study: Study) -> tuple[View, bool]:
+        """Stores a study unless its name is taken. Returns the one of that name, and if it is new."""
+        name = study.definition.spec.name
+        if view := await self.reader.find(name):
+            return view, False
+        created = await self._store.create(name, await asyncio.to_thread(study.gather))
+        return await self.reader.view(name), created
+
+    def _submit(self, name: str, call: Call[T]) -> asyncio.Future[T]:
+        spec.check_study_name(name)
+        return self._lanes[name].submit(call)
+
+    async def _edit(
+        self, name: str, edit: Callable[[Study], None], *, ledger: bool = False
+    ) -> pb.Study:
+        await self._submit(name, Call(edit, ledger=ledger))
+        return (await self.reader.view(name)).study()
+
+    async def _upload(self, name: str, upload: api.Upload, content: bytes) -> list[bytes] | None:
+        """Holds a part; or, for the last one, returns all of them if they are there."""
+        limits.short_text("upload.id", upload.id)
+        if upload.part < 0 or ((upload.part or upload.more) and not upload.id):
+            raise invalid("upload", "every part needs the same id, and a number from 0")
+        if not upload.more:
+            earlier = await self._store.staged(name, upload.id, upload.part)
+            return None if earlier is None else [*earlier, content]
+        if not await self._store.stage(name, upload.id, upload.part, content):
+            raise RefusalError(
+                Code.RESOURCE_EXHAUSTED,
+                f"upload: it is over the limit of {UPLOAD_BYTES >> 20} MiB; nothing was added",
+            )
+        return None
+
+    async def _keep_time(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_SECONDS)
+            self._lanes.trim()
+            try:
+                await self._clock.tick()
+                trouble = None
+            except StoreError as error:
+                trouble = error if isinstance(error, StoreAwayError) else None
+            if self.healthy != (trouble is None):
+                self.healthy = trouble is None
+                log.warning("Redis answers again." if self.healthy else str(trouble))
+
+
+def _whole(parts: list[bytes] | None, upload: api.Upload) -> list[bytes]:
+    if parts is None:
+        raise RefusalError(
+            Code.FAILED_PRECONDITION,
+            f"upload: a part before {upload.part} was never sent, or has expired; send all again",
+        )
+    return parts
+
+
+def _require_same(view: View, given: pb.StudySpec) -> None:
+    if differences := definitions.differences(view.definition, given):
+        raise RefusalError(
+            Code.ALREADY_EXISTS,
+            f"name: the study {quote(given.name)} exists with other settings: "
+            f"{listing(differences, most=8, separator='; ')}. Use another name, or amend the study.",
+        )
+
+
+def _taken(name: str) -> RefusalError:
+    return RefusalError(
+        Code.ALREADY_EXISTS, f"study: {quote(name)} exists; use another name, or delete it first"
+    )

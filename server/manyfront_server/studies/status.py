@@ -1,0 +1,53 @@
+"""Whether a study goes on, and why not. Read from what is stored, so every server agrees."""
+
+from manyfront.v1 import study_service_pb2 as api
+from manyfront_server.studies.v1.records_pb2 import Definition, Progress
+
+PACE_MARKS = 8
+
+
+def ending(definition: Definition, progress: Progress) -> tuple[api.Shortage.ValueType, str] | None:
+    """Why no new design will be proposed, short of a change by the user."""
+    spec = definition.spec
+    if spec.budget and progress.charged >= spec.budget:
+        return (
+            api.SHORTAGE_BUDGET_SPENT,
+            f"The budget of {spec.budget} is spent; raise it to go on.",
+        )
+    if progress.stalled:
+        return api.SHORTAGE_STALLED, (
+            f"The last {spec.stop.window} results added less than {100 * spec.stop.tolerance:g}% to "
+            "the hypervolume; resume to go on."
+        )
+    if progress.exhausted:
+        return api.SHORTAGE_SPACE_EXHAUSTED, (
+            "The space is exhausted: no design is left that has not been handed out."
+        )
+    return None
+
+
+def finished(definition: Definition, progress: Progress) -> bool:
+    if out(progress) or not (end := ending(definition, progress)):
+        return False
+    return end[0] == api.SHORTAGE_BUDGET_SPENT or not progress.counts.queued
+
+
+def out(progress: Progress) -> int:
+    """How many trials are leased, or wait for another attempt."""
+    return progress.charged - progress.counts.spent
+
+
+def mark_pace(progress: Progress, now: int) -> None:
+    """Keeps the finished count at a few recent times, spread over about the last third."""
+    pace, spent = progress.pace, progress.counts.spent
+    if len(pace) >= 4 and spent - pace[-3] <= spent // 20:
+        del pace[-2:]
+    pace.extend((now, spent))
+    del pace[: -2 * PACE_MARKS]
+
+
+def trials_per_hour(progress: Progress) -> float:
+    pace = progress.pace
+    if len(pace) < 4 or pace[-2] <= pace[0]:
+        return 0.0
+    return max(0.0, 3_600_000 * (pace[-1] - pace[1]) / (pace[-2] - pace[0]))

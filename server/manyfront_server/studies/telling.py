@@ -1,0 +1,178 @@
+"""Tell: what a report does to its trial."""
+
+import math
+import struct
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from manyfront.v1 import resources_pb2 as pb
+from manyfront.v1 import study_service_pb2 as api
+from manyfront_server.studies import failures, limits, selection, status
+from manyfront_server.studies.errors import invalid, listing, quote, suggestion
+from manyfront_server.studies.problem import Problem
+from manyfront_server.studies.study import FINISHED, Study
+from manyfront_server.studies.v1.records_pb2 import Record
+
+Verdict = tuple[api.Outcome.ValueType, str]
+RECORDED: Verdict = api.OUTCOME_RECORDED, ""
+DUPLICATE: Verdict = api.OUTCOME_DUPLICATE, ""
+DETAIL_BYTES = 380  # so that 10,000 receipts fit in a reply
+
+
+class Outputs(NamedTuple):
+    """Told numbers, split as a record holds them. With a `flaw` they are all extra ones."""
+
+    declared: bytes
+    extras: dict[str, float]
+    flaw: str = ""
+
+
+def check(request: api.TellRequest) -> None:
+    if not request.reports:
+        raise invalid("reports", "there are none; give at least one")
+    limits.per_call("reports", len(request.reports))
+
+
+def tell(study: Study, request: api.TellRequest) -> api.TellResponse:
+    response = api.TellResponse()
+    spent = study.progress.counts.spent
+    for report in request.reports:
+        record = study.record(report.trial_id)
+        outcome, detail = _judge(study, record, report)
+        receipt = response.receipts.add(trial_id=report.trial_id, outcome=outcome)
+        if detail:
+            receipt.detail = detail.encode()[:DETAIL_BYTES].decode(errors="ignore")
+    if any(report.HasField("failure") for report in request.reports):
+        failures.pause_if_broken(study)
+    for receipt in response.receipts:
+        if receipt.outcome != api.OUTCOME_NOT_FOUND and (record := study.record(receipt.trial_id)):
+            receipt.state = record.state
+    if study.progress.counts.spent != spent:
+        status.mark_pace(study.progress, study.now.service)
+    selection.settle(study)
+    return response
+
+
+def split(problem: Problem, told: Mapping[str, float], *, failed: bool) -> Outputs:
+    """Raises ValueError if the numbers cannot be taken."""
+    if len(told) > limits.OUTPUTS:
+        raise ValueError(f"it has {len(told):,} outputs; at most {limits.OUTPUTS:,} are kept")
+    extras = dict(told.items())
+    values = [] if failed else [extras.pop(name, None) for name in problem.outputs]
+    for name in extras:
+        if not 0 < len(name) <= limits.NAME:
+            raise ValueError(f"the output name {quote(name)} must have 1 to 128 characters")
+    if failed:
+        return Outputs(b"", extras)
+    numbers = [value for value in values if value is not None]
+    if len(numbers) < len(values):
+        missing = [name for name in problem.outputs if name not in told]
+        hint = suggestion(missing[0], extras).replace("did you mean", "was it meant by")
+        raise ValueError(
+            f"it lacks the output {listing(map(quote, missing), most=4)}{hint}; "
+            "give every objective and constrained output, or report a failure"
+        )
+    if not all(map(math.isfinite, numbers)):
+        name = next(name for name in problem.outputs if not math.isfinite(told[name]))
+        return Outputs(b"", dict(told.items()), f"The output {quote(name)} is {told[name]}.")
+    return Outputs(struct.pack(f"<{len(numbers)}d", *numbers), extras)
+
+
+def finish(study: Study, record: Record, outputs: Outputs, reason: str, *, charged: bool) -> None:
+    """Completes a trial, or fails it through the design's fault if there is no result."""
+    if record.id in study.progress.suspects:
+        study.progress.suspects.remove(record.id)
+    record.provisional = False
+    _keep_extras(record, outputs)
+    if outputs.declared:
+        record.outputs, record.reason, record.finish_time = outputs.declared, "", study.now.wall
+        study.move(record, pb.TRIAL_STATE_COMPLETED, charged=charged)
+    else:
+        failures.fail(study, record, reason, charged=charged)
+
+
+def _judge(study: Study, record: Record | None, report: api.Report) -> Verdict:
+    if record is None:
+        total = study.progress.counts.total
+        return api.OUTCOME_NOT_FOUND, f"There is no trial {report.trial_id}; the study has {total}."
+    attempt = record.attempt
+    if report.ticket:
+        number = report.ticket.partition("-")[0]
+        attempt = int(number) if number.isdecimal() and len(number) < 10 else 0
+        if report.ticket != study.ticket(record, attempt):
+            return api.OUTCOME_NOT_FOUND, (
+                f"The ticket {quote(report.ticket)} is not for this study's trial {record.id}. If "
+                "the study was made again or restored, import the result with its design."
+            )
+    failed = report.HasField("failure")
+    fault = report.failure.fault or pb.FAULT_DESIGN
+    try:
+        if fault not in pb.Fault.values():
+            raise ValueError(f"failure.fault = {fault} is not a known fault")
+        outputs = split(study.problem, report.outputs, failed=failed)
+    except ValueError as error:
+        return api.OUTCOME_INVALID, f"The report on trial {record.id} is refused: {error}."
+    if fault != pb.FAULT_DESIGN:
+        if record.state != pb.TRIAL_STATE_LEASED or attempt != record.attempt:
+            return DUPLICATE
+        _keep_run(record, report)
+        _end_attempt(study, record, report, outputs)
+        return RECORDED
+
+    replaceable = record.provisional and record.state == pb.TRIAL_STATE_FAILED and outputs.declared
+    if record.state in FINISHED and not replaceable:
+        return _compare(record, outputs)
+    _keep_run(record, report)
+    # A late result for a trial that lost its place is kept even if the budget has none left.
+    charged = record.charged or study.room > 0
+    finish(study, record, outputs, outputs.flaw or report.failure.reason, charged=charged)
+    if outputs.declared:
+        failures.clear_suspects(study)
+    return api.OUTCOME_RECORDED, outputs.flaw
+
+
+def _end_attempt(study: Study, record: Record, report: api.Report, outputs: Outputs) -> None:
+    reason = report.failure.reason
+    if report.failure.fault == pb.FAULT_NONE:
+        failures.hand_back(study, record, reason)
+    elif report.failure.fault == pb.FAULT_MACHINE:
+        failures.retry(study, record, reason)
+    else:
+        _keep_extras(record, outputs)
+        failures.suspect(study, record, reason)
+
+
+def _compare(record: Record, outputs: Outputs) -> Verdict:
+    if not record.outputs and not outputs.declared:
+        return DUPLICATE
+    if record.outputs == outputs.declared and _bits(record.extras) == _bits(outputs.extras):
+        return DUPLICATE
+    has = "other outputs" if record.outputs else "a failure"
+    return api.OUTCOME_CONFLICT, (
+        f"Trial {record.id} is finished with {has}, and the first report stands. To replace it, "
+        "invalidate the trial and import the right result."
+    )
+
+
+def _bits(numbers: Mapping[str, float]) -> dict[str, str]:
+    """Comparable even where a number is NaN."""
+    return {name: value.hex() for name, value in numbers.items()}
+
+
+def _keep_extras(record: Record, outputs: Outputs) -> None:
+    if outputs.extras or record.extras:
+        record.extras.clear()
+        record.extras.update(outputs.extras)
+
+
+def _keep_run(record: Record, report: api.Report) -> None:
+    record.ClearField("run")
+    if report.HasField("run"):
+        run = record.run
+        run.host = report.run.host[: limits.LABEL]
+        run.folder = report.run.folder[: limits.PATH]
+        run.log = report.run.log[-limits.LOG :]
+        if report.run.HasField("duration"):
+            # JSON cannot carry a duration outside its documented range.
+            nanoseconds = min(report.run.duration.ToNanoseconds(), 10**19)
+            run.duration.FromNanoseconds(max(nanoseconds, 0))
