@@ -138,7 +138,7 @@ class _Site:
         return response
 
     def _check_site(self, request: web.Request) -> None:
-        """Refuses a page of another site, also one that has pointed its own name at this machine."""
+        """Refuses another site's page, also one that has pointed its name at this machine."""
         host = request.headers.get("Host", "localhost").lower()
         name = _host_name("//" + host)
         # Where tokens are needed, such a page has none, and so any name will do.

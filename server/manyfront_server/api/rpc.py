@@ -30,7 +30,7 @@ _OPTIONS = (
 async def listening(
     calls: Calls, address: str, tls: tuple[bytes, bytes] | None, grace: float
 ) -> AsyncIterator[int]:
-    """Serves on `address` and gives the port. `tls` is the key and the certificate chain, as PEM."""
+    """Serves on `address` and gives the port. `tls` is the key and the certificate, as PEM."""
     server = grpc.aio.server(options=_OPTIONS)
     handlers = {name: _handler(calls, method) for name, method in METHODS.items()}
     server.add_generic_rpc_handlers(

@@ -1,32 +1,33 @@
 """Commands and scripts sent to the right Redis node, at most once.
 
-redis-py's own clients send a command again when its reply is lost, and cannot put WAIT on the
-connection that ran a script. So this module uses only its connections, and does the routing.
+The usual clients send a command again when its reply is lost, and cannot put WAIT on the
+connection that ran a script. Either would break the promises of a commit.
 """
 
 import asyncio
 import hashlib
+import os
 import time
+from binascii import crc_hqx
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from redis import exceptions
-from redis.asyncio import connection as wire
-from redis.crc import key_slot
+from hiredis import ReplyError
 
 from manyfront_server.store.errors import StoreAwayError, StoreError, StoreFullError
+from manyfront_server.store.links import CONNECT_SECONDS, Argument, Link, Pool
 from manyfront_server.store.location import Location, Node, describe
 
-Argument = bytes | str | int | float
-
-_MOST_CONNECTIONS = 32  # further calls wait their turn
 _CALL_SECONDS = 15.0
-_CONNECT_SECONDS = 2.0
-_REPLICA_SECONDS = 2.0
+_REPLICA_MILLISECONDS = 2000
 _MOST_REDIRECTS = 8
-_LOST = (exceptions.ConnectionError, exceptions.TimeoutError, exceptions.InvalidResponse, OSError)
-_NOT_NOW = (exceptions.ReadOnlyError, exceptions.ClusterDownError, exceptions.TryAgainError)
+_SLOTS = 16384
+_DENIED = ("NOAUTH", "WRONGPASS")
+_NOT_NOW = (
+    *("LOADING", "BUSY", "READONLY", "MASTERDOWN", "NOREPLICAS", "UNBLOCKED"),
+    *("CLUSTERDOWN", "TRYAGAIN", "ERR max number of clients", "ERR WAIT cannot"),
+)
 
 
 class Connection:
@@ -35,8 +36,7 @@ class Connection:
     def __init__(self, location: Location, replicas: int = 0) -> None:
         self.replicas = replicas
         self._location = location
-        self._pools: dict[Node, wire.ConnectionPool] = {}
-        self._turns = asyncio.Semaphore(_MOST_CONNECTIONS)
+        self._pools: dict[Node, Pool] = {}
         self._nodes = list(location.nodes)  # one that fails goes to the end
         self._owners: dict[int, Node] = {}  # by hash slot, as a cluster's redirects tell
         self._primary: Node | None = None
@@ -84,7 +84,8 @@ class Connection:
 
     async def close(self) -> None:
         for pool in self._pools.values():
-            await pool.disconnect()
+            pool.close()
+        await asyncio.sleep(0)  # the sockets close in the loop's next round
 
     async def _send(
         self, command: Sequence[Argument], key: Argument, script: str = "", durable: bool = False
@@ -92,20 +93,20 @@ class Connection:
         node = self._nodes[0]
         asking = False
         try:
-            async with asyncio.timeout(_CALL_SECONDS), self._turns:
-                node = await self._locate(key)
+            async with asyncio.timeout(_CALL_SECONDS):
+                if self._location.kind == "sentinel":
+                    node = await self._find_primary()
+                elif self._owners:
+                    node = self._owners.get(_slot(key), node)
                 for _ in range(_MOST_REDIRECTS):
                     try:
                         return await self._exchange(node, command, script, durable, asking)
-                    except exceptions.AskError as redirect:  # or MOVED; the command did not run
-                        node = (redirect.host or node[0], redirect.port)
-                        asking = not isinstance(redirect, exceptions.MovedError)
-                        if not asking:
-                            self._owners[redirect.slot_id] = node
-                        if node not in self._nodes:
-                            self._nodes.append(node)
-                raise exceptions.TryAgainError("the cluster is moving this study's keys")
-        except (exceptions.RedisError, OSError) as error:
+                    except ReplyError as error:
+                        if not str(error).startswith(("MOVED ", "ASK ")):
+                            raise
+                        node, asking = self._redirect(node, str(error))  # the command did not run
+                raise ConnectionError("the cluster is moving this study's keys")
+        except (ReplyError, OSError) as error:
             translated = _translate(error, describe(node))
             if isinstance(translated, StoreAwayError):
                 self._distrust(node)
@@ -116,30 +117,33 @@ class Connection:
     ) -> Any:
         pool = self._pools.get(node)
         if pool is None:
-            pool = self._pools[node] = _pool(node, self._location.options)
-        link = await pool.get_connection()  # type: ignore[no-untyped-call]
+            pool = self._pools[node] = Pool(node, self._location.login)
+        link = await pool.take()
         try:
             try:
                 reply = await _ask(link, command, asking)
-            except exceptions.NoScriptError:
+            except ReplyError as error:
+                if not str(error).startswith("NOSCRIPT"):
+                    raise
                 reply = await _ask(link, ("EVAL", script, *command[2:]), asking)
             if durable and self.replicas:
-                copies = await _ask(link, ("WAIT", self.replicas, int(_REPLICA_SECONDS * 1000)))
+                copies = await link.ask(("WAIT", self.replicas, _REPLICA_MILLISECONDS))
                 if copies < self.replicas:
-                    raise exceptions.TimeoutError(
-                        f"{copies} of {self.replicas} replicas confirmed the change"
-                    )
+                    raise TimeoutError(f"{copies} of {self.replicas} replicas confirmed the change")
             return reply
         finally:
-            await pool.release(link)
+            pool.give_back(link)
 
-    async def _locate(self, key: Argument) -> Node:
-        if self._location.kind == "sentinel":
-            return await self._find_primary()
-        if not self._owners:
-            return self._nodes[0]
-        slot = key_slot(key if isinstance(key, bytes) else str(key).encode())
-        return self._owners.get(slot, self._nodes[0])
+    def _redirect(self, source: Node, reply: str) -> tuple[Node, bool]:
+        """Where a cluster sends a command, and whether that is for this once."""
+        kind, slot, address = reply.split()
+        host, _, port = address.rpartition(":")
+        node = (host or source[0], int(port))
+        if kind == "MOVED":
+            self._owners[int(slot)] = node
+        if node not in self._nodes:
+            self._nodes.append(node)
+        return node, kind == "ASK"
 
     async def _find_primary(self) -> Node:
         """Asks again each second, since a deposed primary goes on taking writes for a while."""
@@ -148,7 +152,10 @@ class Connection:
         async with self._finding:
             if time.monotonic() >= self._primary_until:
                 try:
-                    self._primary = await self._ask_sentinels()
+                    named = await self._ask_sentinels()
+                    if named != self._primary and self._primary in self._pools:
+                        self._pools[self._primary].close()
+                    self._primary = named
                 except StoreError:
                     if self._primary is None:
                         raise
@@ -160,23 +167,27 @@ class Connection:
         name = self._location.primary_name
         problem = ""
         for node in list(self._nodes):
-            link = _pool(node, self._location.sentinel_options).make_connection()  # type: ignore[no-untyped-call]
+            pool = Pool(node, self._location.sentinel_login)
             try:
-                async with asyncio.timeout(_CONNECT_SECONDS):
-                    if found := await _ask(link, ("SENTINEL", "GET-MASTER-ADDR-BY-NAME", name)):
+                async with asyncio.timeout(CONNECT_SECONDS):
+                    link = await pool.take()
+                    if found := await link.ask(("SENTINEL", "GET-MASTER-ADDR-BY-NAME", name)):
                         return found[0].decode(), int(found[1])
                 problem = "it does not watch that name"
-            except exceptions.AuthenticationError:
-                problem = "it wants another sentinel_password"
-            except (exceptions.RedisError, OSError) as error:
-                problem = str(error) or "it did not answer"
+            except (ReplyError, OSError) as error:
+                denied = str(error).startswith(_DENIED)
+                problem = "it wants another sentinel_password" if denied else _cause(error)
             finally:
-                await link.disconnect(nowait=True)
+                pool.close()
             self._distrust(node)
-        raise StoreAwayError(f"No sentinel at {self._location} names a primary {name!r}: {problem}")
+        raise StoreAwayError(
+            f"No sentinel at {self._location} names a primary {name!r}: {problem}."
+        )
 
     def _distrust(self, node: Node) -> None:
         """Makes the next call look for the data anew."""
+        if node in self._pools:
+            self._pools[node].close_idle()
         if node == self._primary:
             self._primary_until = 0.0
         self._owners = {slot: owner for slot, owner in self._owners.items() if owner != node}
@@ -188,42 +199,36 @@ def _digest(script: str) -> str:
     return hashlib.sha1(script.encode(), usedforsecurity=False).hexdigest()
 
 
-def _pool(node: Node, options: dict[str, Any]) -> wire.ConnectionPool:
-    host, port = node
-    kind: type[wire.AbstractConnection] = wire.UnixDomainSocketConnection
-    if port:
-        kind = wire.SSLConnection if "ssl_cert_reqs" in options else wire.Connection
-    address: dict[str, Any] = {"host": host, "port": port} if port else {"path": host}
-    return wire.ConnectionPool(
-        kind,
-        protocol=2,
-        socket_timeout=None,
-        socket_connect_timeout=_CONNECT_SECONDS,
-        **address,
-        **options,
-    )
+def _slot(key: Argument) -> int:
+    name = key if isinstance(key, bytes) else str(key).encode()
+    tag, closed, _ = name.partition(b"{")[2].partition(b"}")
+    return crc_hqx(tag if tag and closed else name, 0) % _SLOTS
 
 
-async def _ask(
-    link: wire.AbstractConnection, command: Sequence[Argument], asking: bool = False
-) -> Any:
+async def _ask(link: Link, command: Sequence[Argument], asking: bool) -> Any:
     if asking:
-        await _ask(link, ("ASKING",))
-    await link.send_command(*command)
-    return await link.read_response()
+        await link.ask(("ASKING",))
+    return await link.ask(command)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ConnectionError | FileNotFoundError) and error.errno:
+        return os.strerror(error.errno).lower()
+    # An unknown command is quoted back with its arguments, which for AUTH hold the password.
+    return str(error).partition(", with args")[0].rstrip(".") or "no answer in time"
 
 
 def _translate(error: Exception, where: str) -> StoreError:
-    text = str(error).rstrip(".") or "no answer in time"
-    if isinstance(error, exceptions.AuthenticationError):
+    cause = _cause(error)
+    if cause.startswith(_DENIED):
         return StoreAwayError(
             f"Redis at {where} refused the user name or password: give the right ones in the URL "
             "or in MANYFRONT_REDIS_PASSWORD."
         )
-    if isinstance(error, exceptions.OutOfMemoryError) or "OOM command" in text:
+    if cause.startswith("OOM"):
         return StoreFullError("Redis is out of memory: raise its maxmemory, or delete a study.")
-    if "MISCONF" in text:
+    if cause.startswith("MISCONF"):
         return StoreFullError("Redis cannot write to its disk: free some space there.")
-    if isinstance(error, _LOST + _NOT_NOW) or text.startswith(("BUSY", "NOREPLICAS", "UNBLOCKED")):
-        return StoreAwayError(f"Redis at {where} is not available ({text}). Try again.")
-    return StoreError(f"Redis at {where} refused a command: {text}.")
+    if isinstance(error, OSError) or cause.startswith(_NOT_NOW):
+        return StoreAwayError(f"Redis at {where} is not available: {cause}.")
+    return StoreError(f"Redis at {where} refused a command: {cause}.")

@@ -1,9 +1,10 @@
 """Where Redis is, read from a URL. No message here repeats the URL, which may hold a password."""
 
+import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
-from urllib.parse import SplitResult, unquote, urlsplit
+from typing import Literal
+from urllib.parse import unquote, urlsplit
 
 from manyfront_server.store.errors import StoreError
 
@@ -16,14 +17,24 @@ _OPTIONS = (*_FILES, "db", "sentinel_username", "sentinel_password")
 
 
 @dataclass(frozen=True)
+class Login:
+    """How to get in to a node."""
+
+    username: str = ""
+    password: str = field(default="", repr=False)
+    database: int = 0
+    tls: ssl.SSLContext | None = None
+
+
+@dataclass(frozen=True)
 class Location:
-    """The nodes to try first, and redis-py's connection options for the data and the sentinels."""
+    """The nodes to try first: Redis itself, its sentinels, or some of its cluster."""
 
     kind: Kind
     nodes: tuple[Node, ...]
+    login: Login = Login()
     primary_name: str = ""
-    options: dict[str, Any] = field(default_factory=dict, repr=False)
-    sentinel_options: dict[str, Any] = field(default_factory=dict, repr=False)
+    sentinel_login: Login = Login()
 
     def __str__(self) -> str:
         return ", ".join(map(describe, self.nodes))
@@ -52,10 +63,8 @@ def parse(url: str, password: str | None = None) -> Location:
         raise _bad("write / in a password as %2F, or use MANYFRONT_REDIS_PASSWORD")
     settings = _settings(query)
 
-    tls: dict[str, Any] = {name: settings[name] for name in _FILES if name in settings}
-    if transport == "rediss":
-        tls |= {"ssl_cert_reqs": "required", "ssl_check_hostname": True}
-    elif tls:
+    tls = _tls(settings) if transport == "rediss" else None
+    if not tls and settings.keys() & set(_FILES):
         raise _bad("the ssl_ options need a URL that starts with rediss")
 
     name = ""
@@ -74,10 +83,21 @@ def parse(url: str, password: str | None = None) -> Location:
     database = path.rstrip("/") or settings.get("db", "0")
     if not database.isdecimal():
         raise _bad("the part after the host must be a database number, such as /0")
-    login = {"username": unquote(username) or None, "password": unquote(given) or password}
-    sentinel_login = {key: settings.get(f"sentinel_{key}") for key in login}
-    options = tls | login | {"db": int(database)}
-    return Location(kind, nodes, unquote(name), options, tls | sentinel_login)
+    login = Login(unquote(username), unquote(given) or password or "", int(database), tls)
+    sentinel_login = Login(
+        settings.get("sentinel_username", ""), settings.get("sentinel_password", ""), tls=tls
+    )
+    return Location(kind, nodes, login, unquote(name), sentinel_login)
+
+
+def _tls(settings: dict[str, str]) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.get("ssl_ca_certs"))
+        if "ssl_certfile" in settings:
+            context.load_cert_chain(settings["ssl_certfile"], settings.get("ssl_keyfile"), "")
+    except OSError:
+        raise _bad("the ssl_ files must be readable PEM, and the key the certificate's") from None
+    return context
 
 
 def _settings(query: str) -> dict[str, str]:
@@ -93,7 +113,7 @@ def _settings(query: str) -> dict[str, str]:
 
 def _node(text: str, default_port: int) -> Node:
     try:
-        parts: SplitResult = urlsplit("//" + text.strip())
+        parts = urlsplit("//" + text.strip())
         if parts.hostname:
             return parts.hostname, parts.port or default_port
     except ValueError:
