@@ -1,0 +1,3 @@
+from manyfront_cli.main import main
+
+main()

@@ -1,0 +1,111 @@
+"""The commands that change a study's course."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from manyfront import InvalidError, studyfile
+from manyfront.numbers import NumberError, parse_number
+from manyfront.text import quote
+from manyfront_cli.options import REMOTE, Json, Name, Remote, StudyFile
+from manyfront_cli.studies import confirm
+from manyfront_cli.terminal import say, say_json
+
+
+def budget(
+    name: Name,
+    budget: Annotated[int, Parameter(help="The new total, with what is already spent.")],
+    /,
+    *,
+    json: Json = False,
+    remote: Remote = REMOTE,
+) -> None:
+    """Change the number of simulations. A higher one carries a finished study on."""
+    with remote.connect() as client:
+        confirm(client.study(name).update(budget=budget), json)
+
+
+def steer(
+    name: Name,
+    /,
+    *,
+    aspiration: list[str] | None = None,
+    near: list[int] | None = None,
+    method: str | None = None,
+    budget: int | None = None,
+    json: Json = False,
+    remote: Remote = REMOTE,
+) -> None:
+    """Search near aspirations, or switch method, going on from all results so far.
+
+    Parameters
+    ----------
+    aspiration
+        A value for each objective, as in mass=1.2,frequency=90. Repeat it for several.
+    near
+        The id of a trial whose objectives become an aspiration. Repeat it for several.
+    method
+        Switch to this method, with its default settings.
+    budget
+        The new total number of simulations.
+    """
+    if not (aspiration or near or method):
+        raise InvalidError("say where to steer, with --aspiration, --near or --method")
+    points = [parse_pairs(text, "--aspiration") for text in aspiration or []]
+    with remote.connect() as client:
+        study = client.study(name)
+        for trial in map(study.trial, near or []):
+            if trial.state != "completed":
+                raise InvalidError(
+                    f"--near takes a completed trial, and {trial.id} is {trial.state}"
+                )
+            points.append({objective: trial.outputs[objective] for objective in study._objectives})
+        keys: dict[str, Any] = {"aspirations": points} if points else {}
+        if method:
+            keys["name"] = method
+        confirm(study.steer(budget=budget, **keys), json)
+
+
+def amend(file: StudyFile, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
+    """Apply an edited study file: its bounds, limits, rules, budget, method and stop rule."""
+    with remote.connect() as client:
+        study = client.study(studyfile.load(file).spec.name)
+        changed = study.amend(file)
+        status = study.status()
+    if json:
+        say_json(asdict(status) | {"changed": changed})
+    else:
+        say(f"Changed: {', '.join(changed)}." if changed else "The study matches the file already.")
+        confirm(status, json)
+
+
+def derive(
+    name: Annotated[str, Parameter(help="The study whose results are copied.")],
+    file: Annotated[Path, Parameter(help="The new study's file, with its own name.")],
+    /,
+    *,
+    json: Json = False,
+    remote: Remote = REMOTE,
+) -> None:
+    """Start a study with other objectives or constraints from another's results."""
+    with remote.connect() as client:
+        confirm(client.study(name).derive(file).status(), json)
+
+
+def parse_pairs(text: str, option: str) -> dict[str, float]:
+    """Read `a=1,b=2.5`."""
+    pairs: dict[str, float] = {}
+    for item in text.split(","):
+        name, _, number = (part.strip() for part in item.rpartition("="))
+        if not name or name in pairs:
+            raise InvalidError(
+                f"{option} takes NAME=NUMBER,NAME=NUMBER with decimal points and each name once, "
+                f"not {quote(text)}"
+            )
+        try:
+            pairs[name] = parse_number(number, typed=True)
+        except NumberError as error:
+            raise InvalidError(f"{option}, {name}: {error}") from None
+    return pairs

@@ -1,0 +1,49 @@
+"""`manyfront demo`."""
+
+from pathlib import Path
+from typing import Literal
+
+from manyfront import InvalidError, Study
+from manyfront_cli import vehicles
+from manyfront_cli.local import LEASE, LOCAL, Local, run_study
+from manyfront_cli.options import Json
+
+
+def demo(
+    model: Literal["car-cab", "crash"],
+    /,
+    *,
+    budget: int = 400,
+    workers: int = 8,
+    noise: bool = False,
+    out: Path | None = None,
+    json: Json = False,
+    local: Local = LOCAL,
+) -> int:
+    """Run a whole study on a shipped vehicle model. Run again, it resumes.
+
+    Parameters
+    ----------
+    model
+        car-cab has nine objectives, crash three.
+    budget
+        How many simulations to run. A higher one carries a finished study on.
+    workers
+        How many run at a time.
+    noise
+        Draw the car cab's four random inputs anew for each run, in a study of its own.
+    out
+        The CSV file for the front, by default NAME-front.csv.
+    """
+    spec, simulate = vehicles.CRASH, vehicles.crash
+    if model == "car-cab":
+        spec, simulate = vehicles.CAR_CAB, vehicles.car_cab
+        if noise:
+            spec, simulate = spec | {"name": "car-cab-noisy"}, vehicles.noisy_car_cab
+    elif noise:
+        raise InvalidError("the crash model has no noise: leave out --noise, or run car-cab")
+
+    def work(study: Study) -> None:
+        study.optimize(simulate, workers=workers, lease=LEASE)
+
+    return run_study(spec | {"budget": budget, "seed": 1}, work, local, out=out, json=json)

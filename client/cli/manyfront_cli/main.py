@@ -1,0 +1,133 @@
+"""The table of commands, and how errors reach the user."""
+
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from manyfront.errors import Error
+from manyfront_cli.terminal import Remarks, warn
+
+# Heading -> command -> (module:function, summary). Only the command that runs is imported.
+COMMANDS = {
+    "Run a study": {
+        "demo": ("demo:demo", "Run a whole study on a shipped vehicle model."),
+        "init": ("init:init", "Write a commented study file to start from."),
+        "check": ("check:check", "Validate a study file and run one design."),
+        "run": ("run:run", "Run a study: server, store and workers in one command."),
+        "serve": ("serve:serve", "Serve studies to workers and browsers."),
+        "work": ("work:work", "Run workers against a running server."),
+    },
+    "Follow it and choose": {
+        "list": ("studies:list_studies", "List the studies."),
+        "status": ("status:status", "Show how far a study has come, and whether it improves."),
+        "front": ("results:front", "Show or write the best designs."),
+        "show": ("results:show", "Show one trial in full."),
+        "export": ("results:export", "Write every trial as a table."),
+        "pick": ("pick:pick", "Choose designs from the front."),
+        "report": ("report:report", "Write a study as one self-contained web page."),
+    },
+    "Bring results": {
+        "ask": ("designs:ask", "Write designs to simulate by hand."),
+        "tell": ("designs:tell", "Take that table back, filled in."),
+        "import": ("designs:import_results", "Add results from elsewhere."),
+        "queue": ("designs:queue", "Have hand-picked designs simulated next."),
+        "invalidate": ("designs:invalidate", "Withdraw results that turned out wrong."),
+    },
+    "Change course": {
+        "budget": ("changes:budget", "Change the number of simulations."),
+        "steer": ("changes:steer", "Search near aspirations, or switch method."),
+        "amend": ("changes:amend", "Apply an edited study file to its study."),
+        "derive": ("changes:derive", "Start a study with other objectives from another's results."),
+    },
+    "Manage studies": {
+        "create": ("studies:create", "Create a study from a study file."),
+        "pause": ("studies:pause", "Stop handing out trials."),
+        "resume": ("studies:resume", "Hand out trials again."),
+        "delete": ("studies:delete", "Delete a study with all its trials."),
+        "backup": ("studies:backup", "Write a whole study to one file."),
+        "restore": ("studies:restore", "Create a study from a backup."),
+    },
+}
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # gRPC's own log lines would only repeat, less clearly, what our errors say.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    sys.exit(execute(sys.argv[1:]))
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Run one command line and return its exit code."""
+    try:
+        code = _dispatch(arguments)
+        sys.stdout.flush()
+        return code
+    except KeyboardInterrupt:
+        warn("Interrupted.")
+        return 130
+    except BrokenPipeError:  # as in `manyfront export NAME | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Error as error:
+        warn(f"Error: {error}")
+    except OSError as error:
+        warn(f"Error: {error.filename}: {error.strerror}" if error.filename else f"Error: {error}")
+    return 1
+
+
+def _dispatch(arguments: Sequence[str]) -> int:
+    if list(arguments) in ([], ["--help"], ["-h"], ["help"]):
+        print(_overview())
+        return 0
+
+    targets = {name: entry[0] for group in COMMANDS.values() for name, entry in group.items()}
+    command = arguments[0]
+    if command not in (*targets, "--version"):
+        from manyfront.fields import suggest
+
+        warn(f"Error: unknown command {command!r}: {suggest(command, targets)}")
+        return 2
+
+    from cyclopts import App, CycloptsError, Parameter
+
+    log = logging.getLogger("manyfront")
+    log.handlers, log.propagate = [Remarks()], False
+    app = App(
+        name="manyfront",
+        version=_version,
+        help_format="plaintext",
+        default_parameter=Parameter(negative=()),
+        result_action="return_int_as_exit_code_else_zero",
+        suppress_keyboard_interrupt=False,
+    )
+    if command in targets:
+        app.command(f"manyfront_cli.{targets[command]}", name=command)
+    try:
+        return int(app(arguments, print_error=False, exit_on_error=False))
+    except CycloptsError as error:
+        warn(f"Error: {error} See `manyfront {command} --help`.")
+        return 2
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("manyfront")
+
+
+def _overview() -> str:
+    """Written out here, since loading the argument parser takes longer than all the rest."""
+    lines = [
+        "Usage: manyfront COMMAND [OPTIONS]",
+        "",
+        "Optimize slow simulators against many goals.",
+    ]
+    for heading, commands in COMMANDS.items():
+        lines += ["", f"{heading}:"]
+        lines += [f"  {name:<12}{summary}" for name, (_, summary) in commands.items()]
+    return "\n".join([*lines, "", "`manyfront COMMAND --help` shows a command's options."])

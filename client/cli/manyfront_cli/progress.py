@@ -1,0 +1,82 @@
+"""Shows how far a study has come: one live line on a terminal, a line now and then in a log."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from manyfront import Error, Status, Study
+from manyfront_cli.terminal import brief, duration, warn
+
+_LOG_AT_LEAST = 60.0  # seconds between lines while the count moves, where tenths are slow to come
+
+
+@contextmanager
+def progress(study: Study) -> Iterator[None]:
+    """Follow a study on standard error while the block runs."""
+    over = threading.Event()
+    with _bar() if sys.stderr.isatty() else _log() as show:
+
+        def follow() -> None:
+            while not over.is_set():
+                with suppress(Error):  # the worker says so when the server is away
+                    status = study.status()
+                    if not over.is_set():
+                        show(status)
+                over.wait(0.5 if sys.stderr.isatty() else 2.0)
+
+        threading.Thread(target=follow, name="manyfront-progress", daemon=True).start()
+        try:
+            yield
+        finally:
+            over.set()
+
+
+def spent(status: Status) -> str:
+    """Such as "120 of 400 simulations"."""
+    budget = "" if status.budget is None else f" of {status.budget:,}"
+    return f"{status.counts.spent:,}{budget} simulations"
+
+
+def _line(status: Status) -> str:
+    counts = status.counts
+    parts = [spent(status), f"{counts.leased:,} running"]
+    if counts.failed:
+        parts.append(f"{counts.failed:,} failed")
+    if status.state == "paused":
+        parts.append(f"paused: {brief(status.reason)}")
+    elif status.seconds_left:
+        parts.append(f"about {duration(status.seconds_left)} left")
+    return ", ".join(parts)
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[Status], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+
+    columns = SpinnerColumn("line"), BarColumn(20), TextColumn("{task.description}", markup=False)
+    console = Console(stderr=True)
+    with Progress(
+        *columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()
+    ) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda status: bar.update(
+            task, description=_line(status), completed=status.counts.spent, total=status.budget
+        )
+
+
+@contextmanager
+def _log() -> Iterator[Callable[[Status], None]]:
+    last: tuple[object, int, float] = (None, 0, 0.0)
+
+    def show(status: Status) -> None:
+        nonlocal last
+        done, now = status.counts.spent, time.monotonic()
+        stage = (status.state, 10 * done // status.budget if status.budget else 0)
+        if stage != last[0] or (done != last[1] and now - last[2] >= _LOG_AT_LEAST):
+            last = (stage, done, now)
+            warn(f"{time.strftime('%H:%M:%S')} {_line(status)}")
+
+    yield show

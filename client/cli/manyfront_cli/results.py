@@ -1,0 +1,98 @@
+"""The commands that read trials: front, export and show."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from manyfront import Study, Trial, TrialState
+from manyfront.tables import format_csv, write_csv
+from manyfront_cli.options import REMOTE, Json, Name, Remote
+from manyfront_cli.terminal import counted, say, say_fields, say_json, say_table, warn
+
+Out = Annotated[Path | None, Parameter(help="Write this CSV file.")]
+
+
+def front(name: Name, /, *, out: Out = None, json: Json = False, remote: Remote = REMOTE) -> None:
+    """Show or write the feasible designs that no other result beats in every objective."""
+    with remote.connect() as client:
+        study = client.study(name)
+        trials = study.front()
+        misses = [] if trials else study.nearest_misses()
+    if out:
+        write_trials(study, trials, out)
+        warn(f"Wrote {counted(len(trials), 'design')} to {out}.")
+    if json:
+        say_json(
+            {
+                "front": [trial.to_dict() for trial in trials],
+                "nearest_misses": [trial.to_dict() for trial in misses],
+            }
+        )
+    elif misses:
+        say("No result is feasible yet. These break the constraints least:\n")
+        show_trials(study, misses)
+    elif not trials:
+        say("The front is empty: there are no results yet.")
+    elif not out:
+        show_trials(study, trials)
+
+
+def export(
+    name: Name,
+    /,
+    *,
+    out: Out = None,
+    state: Annotated[TrialState | None, Parameter(help="Only trials in this state.")] = None,
+    json: Json = False,
+    remote: Remote = REMOTE,
+) -> None:
+    """Write every trial as CSV, to standard output by default. `import` reads it back."""
+    with remote.connect() as client:
+        study = client.study(name)
+        trials = study.trials(state) if json else study._each_trial(state)
+        if out or not json:
+            header, rows = study._columns.table(trials, bookkeeping=True)
+            put_table(header, rows, out, "trial")
+    if json:
+        say_json([trial.to_dict() for trial in trials])
+
+
+def show(
+    name: Name,
+    trial: Annotated[int, Parameter(help="The trial's id.")],
+    /,
+    *,
+    json: Json = False,
+    remote: Remote = REMOTE,
+) -> None:
+    """Show one trial: its design, outputs, and where and how it was run."""
+    with remote.connect() as client:
+        facts = client.study(name).trial(trial).to_dict()
+    if json:
+        say_json(facts)
+        return
+    facts |= facts.pop("run")
+    facts["log"] = facts["log"].splitlines()
+    say_fields({label.capitalize(): value for label, value in facts.items()})
+
+
+def show_trials(study: Study, trials: Iterable[Trial]) -> None:
+    say_table(*study._columns.table(trials))
+
+
+def write_trials(study: Study, trials: Iterable[Trial], path: Path) -> None:
+    write_csv(path, *study._columns.table(trials))
+
+
+def put_table(header: list[str], rows: Sequence[list[Any]], out: Path | None, noun: str) -> None:
+    """Write CSV to a file, or else to standard output."""
+    if out:
+        write_csv(out, header, rows)
+        warn(f"Wrote {counted(len(rows), noun)} to {out}.")
+    elif sys.stdout.isatty():
+        say(format_csv(header, rows).removesuffix("\n"))
+    else:
+        sys.stdout.buffer.write(format_csv(header, rows).encode())

@@ -1,0 +1,97 @@
+"""`manyfront status`, which is also the summary at the end of a run."""
+
+from dataclasses import asdict
+
+from manyfront import Status, Study
+from manyfront_cli.options import REMOTE, Json, Name, Remote
+from manyfront_cli.progress import spent
+from manyfront_cli.terminal import counted, duration, say, say_fields, say_json, say_table
+
+
+def status(name: Name, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
+    """Show how far a study has come, and whether its front still improves."""
+    with remote.connect() as client:
+        show_status(client.study(name), json=json)
+
+
+def show_status(study: Study, *, json: bool) -> Status:
+    status = study.status()
+    front_size = study._front_head().total_size
+    if json:
+        say_json(asdict(status) | {"front_size": front_size})
+        return status
+    say(f"{status.name} is {status.state}" + (f": {status.reason}" if status.reason else "") + "\n")
+    running = status.state == "running"
+    say_fields(
+        {
+            "Progress": _progress(status),
+            "Rate": _rate(status) if running else "",
+            "Method": method(status),
+            "Phase": status.phase if running else "",
+            "Models": _models(status),
+            "Workers": _workers(status),
+            "Failures": [
+                f"{group['count']:,} x {group['reason']} (trial {group['trial_id']})"
+                for group in status.failures[:10]
+            ],
+            "Front": counted(front_size, "design") if front_size else _no_front(status),
+        }
+    )
+    if status.ideal:
+        say()
+        say_table(
+            ["Objective", "Goal", "Best", "Nadir estimate", "Unit"],
+            [
+                [name, row["goal"], status.ideal.get(name), status.nadir.get(name), row.get("unit")]
+                for name, row in status.spec["objectives"].items()
+            ],
+        )
+    return status
+
+
+def method(status: Status) -> str:
+    algorithm = status.algorithm
+    parts = [
+        algorithm.get("name"),
+        algorithm.get("assist") and "assisted",
+        algorithm.get("mode"),
+        algorithm.get("population") and f"population {algorithm['population']:,}",
+        status.directions and counted(status.directions, "direction"),
+        algorithm.get("aspirations") and counted(len(algorithm["aspirations"]), "aspiration"),
+    ]
+    return ", ".join(part for part in parts if part)
+
+
+def _progress(status: Status) -> str:
+    counts = asdict(status.counts)
+    states = [f"{n:,} {state}" for state, n in counts.items() if n and state not in _SUMS]
+    return spent(status) + (f" ({', '.join(states)})" if states else "")
+
+
+_SUMS = ("spent", "total")
+
+
+def _rate(status: Status) -> str:
+    if not status.trials_per_hour:
+        return ""
+    rate = status.trials_per_hour
+    left = f", about {duration(status.seconds_left)} left" if status.seconds_left else ""
+    return f"{rate:,.{0 if rate >= 10 else 2}f} an hour{left}"
+
+
+def _models(status: Status) -> str:
+    if status.fallback:
+        return f"not used: {status.fallback}"
+    scores = [f"{model['output']} {model['accuracy']:.2f}" for model in status.models]
+    return f"accuracy {', '.join(scores)}" if scores else ""
+
+
+def _workers(status: Status) -> str:
+    names = [f"{name or 'unnamed'} ({held})" for name, held in status.workers.items()]
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def _no_front(status: Status) -> str:
+    if not status.counts.completed:
+        return "empty: there are no results yet"
+    return "empty: no result is feasible yet (`manyfront front` lists the nearest misses)"

@@ -1,0 +1,116 @@
+"""The commands that manage whole studies."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from manyfront import Error, Status
+from manyfront_cli.options import REMOTE, Json, Name, Remote, StudyFile
+from manyfront_cli.progress import spent
+from manyfront_cli.status import method
+from manyfront_cli.terminal import counted, say, say_json, say_table
+
+
+def create(file: StudyFile, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
+    """Create a study from a study file. The same file again changes nothing."""
+    with remote.connect() as client:
+        confirm(client.create_study(file).status(), json)
+
+
+def list_studies(*, json: Json = False, remote: Remote = REMOTE) -> None:
+    """List the studies on a server."""
+    with remote.connect() as client:
+        studies = client.studies()
+    if json:
+        say_json([asdict(status) for status in studies])
+    elif studies:
+        say_table(
+            ["Name", "State", "Spent", "Budget", "Running", "Failed"],
+            [
+                [s.name, s.state, s.counts.spent, s.budget, s.counts.leased, s.counts.failed]
+                for s in studies
+            ],
+        )
+    else:
+        say("There are no studies yet. `manyfront create STUDY.toml` makes one.")
+
+
+def pause(
+    name: Name,
+    /,
+    *,
+    reason: Annotated[str, Parameter(help="Shown in the status.", show_default=False)] = "",
+    json: Json = False,
+    remote: Remote = REMOTE,
+) -> None:
+    """Stop handing out trials. Those that are out can still be told."""
+    with remote.connect() as client:
+        confirm(client.study(name).pause(reason), json)
+
+
+def resume(name: Name, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
+    """Hand out trials again after a pause or a stall."""
+    with remote.connect() as client:
+        confirm(client.study(name).resume(), json)
+
+
+def delete(
+    name: Name,
+    /,
+    *,
+    yes: Annotated[bool, Parameter(help="Do not ask.", show_default=False)] = False,
+    remote: Remote = REMOTE,
+) -> None:
+    """Delete a study with all its trials. This cannot be undone."""
+    with remote.connect() as client:
+        study = client.study(name)
+        what = f"{study.name} with its {counted(study.status().counts.total, 'trial')}"
+        if not (yes or _agrees(f"Delete {what}?")):
+            raise Error(f"nothing was deleted: add --yes to delete {what}")
+        study.delete()
+    say(f"Deleted {what}.")
+
+
+def backup(
+    name: Name,
+    /,
+    *,
+    out: Annotated[Path, Parameter(help="The file to write.")],
+    remote: Remote = REMOTE,
+) -> None:
+    """Write a whole study to one file, for `restore`. The study may be running."""
+    with remote.connect() as client:
+        client.study(name).backup(out)
+    say(f"Wrote {name} to {out}.")
+
+
+def restore(
+    file: Annotated[Path, Parameter(help="A file that `backup` wrote.")],
+    /,
+    *,
+    name: Annotated[str | None, Parameter(help="Restore it under another name.")] = None,
+    json: Json = False,
+    remote: Remote = REMOTE,
+) -> None:
+    """Create a study from a backup. Trials that were out are offered again."""
+    with remote.connect() as client:
+        confirm(client.restore(file, name=name).status(), json)
+
+
+def confirm(status: Status, json: bool) -> None:
+    """Say where a study stands after a change."""
+    if json:
+        say_json(asdict(status))
+    else:
+        trials = counted(status.counts.total, "trial")
+        say(f"{status.name} is {status.state}: {trials}, {spent(status)}; {method(status)}.")
+
+
+def _agrees(question: str) -> bool:
+    if not sys.stdin.isatty():
+        return False
+    say(f"{question} [y/N]")
+    return sys.stdin.readline().strip().lower() in ("y", "yes")

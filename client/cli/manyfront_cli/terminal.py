@@ -1,0 +1,94 @@
+"""Printing. Whatever passes through here is text, never markup or terminal control."""
+
+import json
+import logging
+import math
+import re
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+
+# Control characters but for tab and newline, and the marks that reorder or break a line.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def plain(text: str) -> str:
+    """Spell out the characters that a terminal would obey."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text.replace("\r\n", "\n"))
+
+
+def say(text: str = "") -> None:
+    """Print a command's result."""
+    print(plain(text), flush=True)
+
+
+def warn(text: str) -> None:
+    """Print what is not the result: errors, progress and remarks."""
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+class Remarks(logging.Handler):
+    """Prints what the client logs."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
+def say_json(value: object) -> None:
+    """Print strict JSON, in which a number that is not finite is null."""
+    print(json.dumps(_finite(value), default=str))
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print aligned columns, with numbers on the right and rounded for reading."""
+    from rich.cells import cell_len
+
+    rows = list(rows)
+    lines = [[brief(value) for value in row] for row in (header, *rows)]
+    for index in range(len(header)):
+        width = max(cell_len(line[index]) for line in lines)
+        numeric = any(isinstance(row[index], int | float) for row in rows)
+        for line in lines:
+            padding = " " * (width - cell_len(line[index]))
+            line[index] = padding + line[index] if numeric else line[index] + padding
+    say("\n".join("  ".join(line).rstrip() for line in lines))
+
+
+def say_fields(fields: Mapping[str, object]) -> None:
+    """Print a label and a value a line, leaving out the empty ones. A list takes several lines."""
+    width = max(map(len, fields), default=0) + 2
+    for label, value in fields.items():
+        for index, item in enumerate(value if isinstance(value, list) else [value]):
+            if text := brief(item):
+                say(f"{'' if index else label:<{width}}{text}")
+
+
+def brief(value: object) -> str:
+    """One line for people: six digits of a number, and nothing for None."""
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{brief(name)} = {brief(item)}" for name, item in value.items())
+    return re.sub("[\t\n]", " ", plain(str(value)))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

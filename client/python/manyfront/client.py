@@ -1,0 +1,82 @@
+"""The client: a connection to one server, and the studies on it."""
+
+import os
+from pathlib import Path
+from typing import Self
+
+from manyfront import backup, fields, studyfile
+from manyfront.batches import series
+from manyfront.connection import DEFAULT_ADDRESS, LONG_TIMEOUT, PATIENCE, Connection, read_token
+from manyfront.status import Status, to_status
+from manyfront.study import Study
+from manyfront.v1 import study_service_pb2 as service
+
+
+def connect(
+    address: str | None = None,
+    *,
+    token: str | None = None,
+    tls_ca: str | os.PathLike[str] | None = None,
+    patience: float = PATIENCE,
+) -> "Client":
+    """Return a client of the server at HOST:PORT, or at https://HOST:PORT for TLS.
+
+    `tls_ca` is a PEM file of certificates to trust, and turns TLS on. What is left out comes from
+    MANYFRONT_SERVER, MANYFRONT_TOKEN or MANYFRONT_TOKEN_FILE, and MANYFRONT_TLS_CA. A call waits
+    up to `patience` seconds for a server that has gone away.
+    """
+    address = address or os.environ.get("MANYFRONT_SERVER") or DEFAULT_ADDRESS
+    tls_ca = tls_ca or os.environ.get("MANYFRONT_TLS_CA")
+    if token is None:
+        token_file = os.environ.get("MANYFRONT_TOKEN_FILE")
+        token = read_token(Path(token_file)) if token_file else os.getenv("MANYFRONT_TOKEN", "")
+    return Client(Connection(address, token.strip(), Path(tls_ca) if tls_ca else None, patience))
+
+
+class Client:
+    """Made by `connect`. Threads may share it."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._stub = connection.stub
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def create_study(self, spec: studyfile.Spec) -> Study:
+        """Create a study from a study file or a dict of the same shape. The same again resumes."""
+        request = service.CreateStudyRequest(spec=studyfile.load(spec).spec)
+        response = self._connection.call(self._stub.CreateStudy, request, timeout=LONG_TIMEOUT)
+        return Study(self._connection, response.study)
+
+    def validate(self, spec: studyfile.Spec) -> Status:
+        """Check a study and show what would be chosen for it, storing nothing."""
+        request = service.CreateStudyRequest(spec=studyfile.load(spec).spec, validate_only=True)
+        return to_status(self._connection.call(self._stub.CreateStudy, request).study)
+
+    def study(self, name: str) -> Study:
+        """Attach to an existing study."""
+        request = service.GetStudyRequest(study=fields.to_text(name, "a study's name"))
+        return Study(self._connection, self._connection.call(self._stub.GetStudy, request).study)
+
+    def studies(self) -> list[Status]:
+        """The status of every study, in order of name."""
+        pages = self._connection.pages(self._stub.ListStudies, service.ListStudiesRequest())
+        return [to_status(study) for page in pages for study in page.studies]
+
+    def restore(self, path: str | os.PathLike[str], *, name: str | None = None) -> Study:
+        """Create a study from a file that `Study.backup` wrote, under its old name by default."""
+        with backup.read(Path(path)) as (old_name, parts):
+            name = fields.to_text(name or old_name, "a study's name")
+            for upload, data in series(parts):
+                request = service.RestoreStudyRequest(study=name, data=data, upload=upload)
+                reply = self._connection.call(
+                    self._stub.RestoreStudy, request, timeout=LONG_TIMEOUT
+                )
+        return Study(self._connection, reply.study)

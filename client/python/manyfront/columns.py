@@ -1,0 +1,57 @@
+"""Trials as the rows of a table, under names that never clash."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from manyfront.trial import Trial
+
+BOOKKEEPING = ("state", "feasible", "reason", "origin", "worker", "host", "folder", "seconds")
+OUTPUT_PREFIX = "output."
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Variables and declared outputs keep their names. Other columns make way with a prefix."""
+
+    variables: Sequence[str]
+    outputs: Sequence[str]
+
+    def own(self, word: str) -> str:
+        """The name of one of our columns, such as "state"."""
+        taken = {name.casefold() for name in (*self.variables, *self.outputs)}
+        while word in taken:
+            word = f"trial.{word}"
+        return word
+
+    def table(
+        self, trials: Iterable[Trial], *, bookkeeping: bool = False
+    ) -> tuple[list[str], list[list[Any]]]:
+        """Return the header and rows: id, variables, outputs and, if wanted, the bookkeeping."""
+        extras: set[str] = set()
+        records = []
+        for trial in trials:
+            outputs = dict(trial.outputs)
+            start = [trial.id, *trial.params.values()]
+            start += [outputs.pop(name, None) for name in self.outputs]
+            extras.update(outputs)
+            records.append((start, outputs, _bookkeeping(trial) if bookkeeping else []))
+        names = sorted(extras)
+        ours = [self.own(word) for word in BOOKKEEPING]
+        taken = {"id", *self.variables, *ours, self.own("failure"), self.own("study")}
+        folded = {name.casefold() for name in (*taken, *self.outputs)}
+        header = ["id", *self.variables, *self.outputs]
+        header += [
+            OUTPUT_PREFIX + name
+            if name.casefold() in folded or name.startswith(OUTPUT_PREFIX)
+            else name
+            for name in names
+        ]
+        rows = [[*start, *map(outputs.get, names), *end] for start, outputs, end in records]
+        return header + ours if bookkeeping else header, rows
+
+
+def _bookkeeping(trial: Trial) -> list[object]:
+    run = trial.run
+    facts = [trial.state.value, trial.feasible, trial.reason, trial.origin, trial.worker]
+    return [*facts, run.host, run.folder, run.seconds]

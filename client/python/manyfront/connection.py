@@ -1,0 +1,177 @@
+"""One channel to a server: TLS, the token, retries, and gRPC's errors turned into ours."""
+
+import os
+import random
+import re
+import ssl
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import grpc
+
+from manyfront import errors
+from manyfront.v1.study_service_pb2_grpc import StudyServiceStub
+
+DEFAULT_ADDRESS = "127.0.0.1:7821"
+PATIENCE = 60.0
+# A server that has never answered is more likely missing than restarting.
+FIRST_PATIENCE = 5.0
+TIMEOUT = 60.0
+# For the calls that work through all of a study's results.
+LONG_TIMEOUT = 900.0
+
+_ADDRESS = re.compile(r"(?P<tls>https://)?(?P<host>[\w.-]+|\[[\w:.%]+\]):(?P<port>[0-9]{1,5})/?")
+_LOOPBACK = re.compile(r"localhost|127(\.\d+){3}|\[::1\]", re.IGNORECASE)
+_CODE = grpc.StatusCode
+_PASSING = {_CODE.UNAVAILABLE, _CODE.DEADLINE_EXCEEDED, _CODE.CANCELLED}
+_ERRORS = {
+    _CODE.INVALID_ARGUMENT: errors.InvalidError,
+    _CODE.NOT_FOUND: errors.NotFoundError,
+    _CODE.ALREADY_EXISTS: errors.ConflictError,
+    _CODE.FAILED_PRECONDITION: errors.ConflictError,
+    _CODE.UNAUTHENTICATED: errors.AccessError,
+    _CODE.PERMISSION_DENIED: errors.AccessError,
+}
+
+Request = TypeVar("Request")
+Response = TypeVar("Response")
+
+_first_process: int | None = None  # the process in which gRPC started its threads
+
+
+class Connection:
+    """Calls that are repeated while the server is away. Threads may share it."""
+
+    def __init__(self, address: str, token: str, tls_ca: Path | None, patience: float) -> None:
+        _refuse_forked_process()
+        if not re.fullmatch("[!-~]*", token):
+            raise errors.InvalidError("the token must be one word of printable ASCII characters")
+        self.address = address
+        self.patience = patience
+        self._metadata = (("authorization", f"Bearer {token}"),) if token else None
+        self._answered = False
+        self._closed = False
+        self._channel = _open_channel(address, tls_ca)
+        self.stub = StudyServiceStub(self._channel)
+
+    def close(self) -> None:
+        if os.getpid() == _first_process:
+            self._closed = True
+            self._channel.close()
+
+    def call(
+        self,
+        method: "grpc.UnaryUnaryMultiCallable[Request, Response]",
+        request: Request,
+        *,
+        timeout: float = TIMEOUT,
+        patience: float | None = None,
+    ) -> Response:
+        """Make one of `stub`'s calls. Each attempt has `timeout` seconds."""
+        _refuse_forked_process()
+        away_since, pause = None, 0.05
+        while True:
+            if self._closed:
+                raise errors.Error("the client is closed: use it inside its `with` block")
+            try:
+                response = method(request, timeout=timeout, metadata=self._metadata)
+            except grpc.RpcError as failure:
+                error = self._explain(failure.code(), failure.details() or "")
+                if not isinstance(error, errors.UnavailableError):
+                    self._answered = True
+                    raise error from None
+                limit = self.patience if patience is None else patience
+                if not self._answered:
+                    limit = min(limit, FIRST_PATIENCE)
+                away_since = away_since or time.monotonic()
+                if time.monotonic() - away_since >= limit:
+                    raise error from None
+                # Not the shared generator, whose sequence a seeded simulator may count on.
+                time.sleep(pause * random.SystemRandom().uniform(0.5, 1.0))
+                pause = min(2 * pause, 1.0)
+            else:
+                self._answered = True
+                return response
+
+    def pages(
+        self, method: "grpc.UnaryUnaryMultiCallable[Any, Response]", request: Any
+    ) -> Iterator[Response]:
+        """Yield each reply of a list call."""
+        while True:
+            response: Any = self.call(method, request, timeout=LONG_TIMEOUT)
+            yield response
+            if not response.next_page_token:
+                return
+            request.page_token = response.next_page_token
+
+    def _explain(self, code: grpc.StatusCode, detail: str) -> errors.Error:
+        if code not in _PASSING:
+            return _ERRORS.get(code, errors.Error)(detail or f"the server answered {code.name}")
+        if not self._answered and re.search("CERTIFICATE|WRONG_VERSION|verification", detail):
+            return errors.AccessError(
+                f"TLS with {self.address} failed: check that the server uses TLS, and that its "
+                f"certificate names this host and is signed by the CA you gave ({detail})"
+            )
+        if self._answered or not re.search("failed to connect|resol|lookup", detail):
+            return errors.UnavailableError(f"the server at {self.address} is away: {detail}")
+        return errors.UnavailableError(
+            f"no server answers at {self.address} ({detail.rpartition(': ')[2]}). Start one with "
+            "`manyfront serve`, or check the address: it takes the gRPC port, not the "
+            "dashboard's, and https:// or a CA file if the server uses TLS"
+        )
+
+
+def read_token(path: Path) -> str:
+    from manyfront.text import read_text
+
+    words = read_text(path).split()
+    if len(words) != 1:
+        raise errors.InvalidError(f"{path} must hold one token and nothing else")
+    return words[0]
+
+
+def _open_channel(address: str, tls_ca: Path | None) -> grpc.Channel:
+    match = _ADDRESS.fullmatch(address.strip())
+    if not match or not 0 < int(match["port"]) < 65536:
+        raise errors.InvalidError(
+            f"{address!r} is not a server's address: write HOST:PORT, as in {DEFAULT_ADDRESS}, "
+            "or https://HOST:PORT for TLS"
+        )
+    # https_proxy is for the web, and seldom leads to a server nearby. grpc_proxy is meant for us.
+    proxy = "grpc_proxy" in os.environ and not _LOOPBACK.fullmatch(match["host"])
+    options = [
+        ("grpc.enable_http_proxy", int(proxy)),
+        ("grpc.enable_retries", 0),
+        ("grpc.initial_reconnect_backoff_ms", 100),
+        ("grpc.max_reconnect_backoff_ms", 1000),
+        ("grpc.use_local_subchannel_pool", 1),
+    ]
+    target = f"dns:///{match['host']}:{match['port']}"
+    if not (tls_ca or match["tls"]):
+        return grpc.insecure_channel(target, options)
+    return grpc.secure_channel(target, grpc.ssl_channel_credentials(_trusted(tls_ca)), options)
+
+
+def _trusted(tls_ca: Path | None) -> bytes | None:
+    if tls_ca is None:
+        return None
+    try:
+        ssl.create_default_context(cafile=tls_ca)
+        return tls_ca.read_bytes()
+    except OSError as error:
+        raise errors.InvalidError(
+            f"{tls_ca} is not a readable PEM file of certificates: {error.strerror}"
+        ) from None
+
+
+def _refuse_forked_process() -> None:
+    global _first_process
+    _first_process = _first_process or os.getpid()
+    if os.getpid() != _first_process:
+        raise errors.Error(
+            "this process was forked from one that had already connected, and gRPC can hang after "
+            'a fork. Start workers with multiprocessing.get_context("spawn") and connect in each, '
+            "or keep the client in the parent and use study.optimize(..., executor=...)"
+        )

@@ -1,0 +1,305 @@
+"""The worker's loop: ask for as many trials as there are free workers, run them, renew, tell."""
+
+import logging
+import os
+import queue
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import TYPE_CHECKING
+
+from manyfront import errors, fields, reports
+from manyfront.batches import MOST_ITEMS, batches
+from manyfront.connection import TIMEOUT
+from manyfront.trial import Trial
+from manyfront.v1 import study_service_pb2 as service
+from manyfront.v1.resources_pb2 import FAULT_NONE, FAULT_UNCLEAR
+
+if TYPE_CHECKING:
+    from manyfront.study import Study
+
+LEASE = 120.0
+# An idle worker's Ask waits this long on the server. It bounds how long stopping takes, too.
+_WAIT = 2.0
+# How long a loop that is stopping waits for a server that is away.
+_LAST_PATIENCE = 5.0
+# Ctrl-C or a wall-time limit may reach the simulator a moment before it reaches us, and the
+# crash that follows is not the design's fault.
+_SIGNAL_LAG = 0.1
+
+log = logging.getLogger("manyfront")
+
+Job = Callable[[Trial, threading.Event], service.Report]
+
+
+class Ending(Enum):
+    FINISHED = "finished"
+    PAUSED = "paused"
+    STOPPED = "stopped"
+
+
+@dataclass(frozen=True)
+class Options:
+    workers: int = 1
+    lease: float = LEASE
+    name: str = field(default_factory=lambda: f"{socket.gethostname()}:{os.getpid()}")
+    # Wait for a paused study to be resumed, instead of ending.
+    outlast_pause: bool = False
+    # Seconds that `stop` gives running jobs to return, before their trials are handed back.
+    grace: float = 0.0
+    # Called before each Ask. Once it is false, the running jobs finish and the loop ends.
+    may_ask: Callable[[], bool] = lambda: True
+    # Called in the job's thread with each report, to put it somewhere safe. Without it the loop
+    # never gives up on an absent server while it holds a result.
+    keep: Callable[[service.Report], None] | None = None
+    on_receipt: Callable[[service.Report, service.Receipt], None] = lambda report, receipt: None
+
+
+@dataclass(eq=False)
+class _Attempt:
+    trial: Trial
+    stop: threading.Event = field(default_factory=threading.Event)
+
+
+class Loop:
+    """Runs `job(trial, stop)` in up to `workers` threads. A loop is run once.
+
+    A job returns a report, in which the loop fills the trial's id and ticket. It should return soon
+    after `stop` is set. If it raises, the loop stops and `run` raises the same.
+    """
+
+    def __init__(self, study: "Study", job: Job, options: Options) -> None:
+        if not 1 <= fields.to_integer(options.workers, "workers") <= MOST_ITEMS:
+            raise fields.wrong("workers", f"from 1 to {MOST_ITEMS:,}", options.workers)
+        self._lease = fields.to_duration(options.lease, "lease", least=0.1)
+        self.detail = ""  # why the last Ask fell short
+        self._study = study
+        self._job = job
+        self._options = options
+        self._todo: queue.SimpleQueue[_Attempt | None] = queue.SimpleQueue()
+        self._done: queue.SimpleQueue[tuple[_Attempt, service.Report] | None] = queue.SimpleQueue()
+        self._running: set[_Attempt] = set()
+        self._outbox: list[service.Report] = []
+        self._threads = 0
+        self._unanswered: service.AskRequest | None = None
+        self._ask_at = 0.0
+        self._away_since: float | None = None
+        self._stop_time: float | None = None
+        self._ending: Ending | None = None
+        self._error: BaseException | None = None
+        self._over = threading.Event()
+
+    def run(self, backlog: Iterable[service.Report] = ()) -> Ending:
+        """Deliver `backlog`, then work to the end. Ctrl-C stops the loop and is raised again."""
+        self._outbox = list(backlog)
+        # In threads of their own, so that KeyboardInterrupt cannot land between two steps.
+        try:
+            threading.Thread(target=self._coordinate, name="manyfront-loop", daemon=True).start()
+            threading.Thread(target=self._renew, name="manyfront-leases", daemon=True).start()
+            while not self._over.wait(0.05):  # Windows delivers Ctrl-C only between waits
+                pass
+        except BaseException:
+            self.stop()
+            self._over.wait(self._options.grace + _WAIT + 2 * _LAST_PATIENCE)
+            raise
+        if self._error:
+            raise self._error
+        return self._ending or Ending.STOPPED
+
+    def drain(self) -> None:
+        """Ask no more, and end once the running jobs are told. Safe in a signal handler."""
+        self._ending = self._ending or Ending.STOPPED
+        self._done.put(None)
+
+    def stop(self) -> None:
+        """Ask no more, stop the running jobs and hand them back. Safe in a signal handler."""
+        self._stop_time = self._stop_time or time.monotonic()
+        self.drain()
+
+    def _coordinate(self) -> None:
+        try:
+            while self._running or self._outbox or not self._ending:
+                self._step()
+        except BaseException as error:
+            self._error = self._error or error
+            # Nothing more can be told, but the jobs must not outlive the loop.
+            self.stop()
+            while self._running:
+                self._collect(0.1)
+        finally:
+            for _ in range(self._threads):
+                self._todo.put(None)
+            self._over.set()
+
+    def _step(self) -> None:
+        try:
+            self._tell()
+            if self._wants_trials() and time.monotonic() >= self._ask_at:
+                self._ask()
+        except errors.UnavailableError as error:
+            self._endure(error)
+        if self._running or self._outbox or not self._ending:
+            urgent = self._wants_trials() or self._outbox
+            self._collect(min(max(self._ask_at - time.monotonic(), 0.0), 1.0) if urgent else 0.2)
+
+    def _wants_trials(self) -> bool:
+        return not self._ending and len(self._running) < self._options.workers
+
+    def _ask(self) -> None:
+        options = self._options
+        if not options.may_ask():
+            self.drain()
+            return
+        # The reply to an unanswered Ask may have been lost: the same request gets its trials.
+        request = self._unanswered = self._unanswered or service.AskRequest(
+            study=self._study.name,
+            count=int(options.workers) - len(self._running),
+            request_id=uuid.uuid4().hex,
+            lease=self._lease,
+            worker=options.name,
+        )
+        # A waiting Ask would hold up the results of running jobs.
+        idle = not self._running and (options.outlast_pause or bool(self.detail))
+        request.wait.FromMilliseconds(int(1000 * _WAIT) if idle else 0)
+        started = time.monotonic()
+        connection = self._study._connection
+        response = connection.call(connection.stub.Ask, request, patience=0)
+        self._unanswered = self._away_since = None
+        self.detail = response.detail
+        for message in response.trials:
+            self._start(self._study._trial(message))
+        paused = response.shortage == service.SHORTAGE_PAUSED and not options.outlast_pause
+        if response.finished:
+            self._ending = Ending.FINISHED
+            self.stop()  # whatever still runs here was finished by someone else
+        elif paused and not self._running:
+            self._ending = Ending.PAUSED
+        elif response.shortage:
+            delay = max(response.retry_after.ToMilliseconds() / 1e3, 0.05)
+            waited = response.shortage == service.SHORTAGE_WAITING and not self._running
+            self._ask_at = started + min(delay, 0.05 if waited else _WAIT)
+
+    def _start(self, trial: Trial) -> None:
+        attempt = _Attempt(trial)
+        self._running.add(attempt)
+        if self._ending:
+            self._done.put((attempt, _handed_back(trial)))
+            return
+        if self._threads < len(self._running):
+            self._threads += 1
+            threading.Thread(target=self._work, name="manyfront-worker", daemon=True).start()
+        self._todo.put(attempt)
+
+    def _work(self) -> None:
+        while attempt := self._todo.get():
+            trial = attempt.trial
+            report = _handed_back(trial)
+            try:
+                outcome = self._job(trial, attempt.stop)
+                failed = outcome.HasField("failure") and outcome.failure.fault != FAULT_NONE
+                if not (failed and (attempt.stop.wait(_SIGNAL_LAG) or self._stop_time)):
+                    report = outcome
+                    report.trial_id, report.ticket = trial.id, trial.ticket
+                if self._options.keep:
+                    self._options.keep(report)
+            except BaseException as error:
+                self._error = self._error or error
+                self.stop()
+            self._done.put((attempt, report))
+
+    def _collect(self, timeout: float) -> None:
+        """Move finished jobs to the outbox, waiting up to `timeout` for the first."""
+        with suppress(queue.Empty):
+            while True:
+                if item := self._done.get(timeout=timeout):
+                    self._running.discard(item[0])
+                    self._outbox.append(item[1])
+                    self._ask_at = 0.0
+                timeout = 0.0
+        if self._stop_time:
+            for attempt in self._running:
+                attempt.stop.set()
+            if time.monotonic() >= self._stop_time + self._options.grace:
+                self._outbox += [_handed_back(attempt.trial) for attempt in self._running]
+                self._running.clear()
+
+    def _tell(self) -> None:
+        connection = self._study._connection
+        while self._outbox:
+            batch = next(batches(self._outbox))
+            request = service.TellRequest(study=self._study.name, reports=batch)
+            timeout = _LAST_PATIENCE if self._stop_time else TIMEOUT
+            response = connection.call(connection.stub.Tell, request, timeout=timeout, patience=0)
+            self._away_since = None
+            del self._outbox[: len(batch)]
+            for report, receipt in zip(batch, response.receipts, strict=True):
+                if receipt.outcome == service.OUTCOME_INVALID and (
+                    report.outputs or not report.HasField("failure")
+                ):
+                    self._outbox.append(_unclear(report, receipt.detail))
+                    continue
+                if error := reports.refusal(receipt):
+                    log.warning("A result was not taken: %s", error)
+                self._options.on_receipt(report, receipt)
+
+    def _endure(self, error: errors.UnavailableError) -> None:
+        """Wait for an absent server for as long as giving up would lose something."""
+        now = time.monotonic()
+        if self._away_since is None:
+            self._away_since = now
+            log.warning("Waiting, because %s", error)
+        self._ask_at = now + 0.25
+        patience = self._study._connection.patience
+        if self._stop_time or (self._ending and self._options.keep):
+            patience = min(patience, _LAST_PATIENCE)
+        elif self._outbox and not self._options.keep:
+            return
+        if not self._running and now - self._away_since >= patience:
+            raise error
+
+    def _renew(self) -> None:
+        connection = self._study._connection
+        pause = interval = min(self._options.lease / 4, 30.0)
+        while not self._over.wait(pause):
+            attempts = list(self._running)
+            leases = [service.Lease(trial_id=a.trial.id, ticket=a.trial.ticket) for a in attempts]
+            request = service.HeartbeatRequest(study=self._study.name, leases=leases)
+            pause = interval
+            if not leases:
+                continue
+            try:
+                unwanted = connection.call(
+                    connection.stub.Heartbeat, request, timeout=max(interval, 2.0), patience=0
+                ).stop_trial_ids
+            except errors.NotFoundError as error:  # the study was deleted
+                self._error = self._error or error
+                self.stop()
+            except errors.Error:
+                pause = min(interval, 1.0)
+            else:
+                # A trial that came back to us runs twice here, and only its older attempt is over.
+                oldest = {a.trial.id: a for a in sorted(attempts, key=lambda a: -a.trial.attempt)}
+                for trial_id in unwanted:
+                    oldest[trial_id].stop.set()
+
+
+def _handed_back(trial: Trial) -> service.Report:
+    report = reports.failure(FAULT_NONE, "the worker was stopped")
+    report.trial_id, report.ticket = trial.id, trial.ticket
+    return report
+
+
+def _unclear(refused: service.Report, detail: str) -> service.Report:
+    """Turn a result that the server refused into a failure, keeping its outputs if it may."""
+    report = service.Report()
+    report.CopyFrom(refused)
+    if refused.HasField("failure"):
+        report.ClearField("outputs")
+    else:
+        report.MergeFrom(reports.failure(FAULT_UNCLEAR, detail))
+    return report

@@ -1,0 +1,96 @@
+"""Runs a Python function as the loop's job, in our own threads or on an executor."""
+
+import socket
+import threading
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from typing import TYPE_CHECKING, Any
+
+from manyfront import errors, fields, reports
+from manyfront.loop import Ending, Loop, Options, log
+from manyfront.trial import Trial
+from manyfront.v1.resources_pb2 import FAULT_DESIGN, FAULT_MACHINE, FAULT_NONE, FAULT_UNCLEAR
+from manyfront.v1.study_service_pb2 import Report
+
+if TYPE_CHECKING:
+    from manyfront.study import Study
+
+Simulate = Callable[[dict[str, Any]], Mapping[str, Any]]
+
+# An executor that fails this many more times in a row than it has workers will not recover.
+_SPARE_FAULTS = 5
+
+
+def optimize(
+    study: "Study", simulate: Simulate, executor: Executor | None, options: Options
+) -> None:
+    if not callable(simulate):
+        raise fields.wrong("simulate", "a function of the parameters", simulate)
+    faults = 0
+    breakage = ""
+
+    def job(trial: Trial, stop: threading.Event) -> Report:
+        nonlocal faults, breakage
+        try:
+            report = _submit(executor, simulate, trial.params, stop)
+            faults = 0
+        except (Exception, CancelledError) as error:
+            reason = f"the executor failed: {_describe(error)}"
+            report = reports.failure(FAULT_MACHINE, reason)
+            faults += 1
+            if isinstance(error, BrokenExecutor) or faults >= options.workers + _SPARE_FAULTS:
+                breakage = reason
+                loop.drain()
+        if report.HasField("failure") and report.failure.fault != FAULT_NONE:
+            log.warning("Trial %d failed: %r", trial.id, report.failure.reason)
+        return report
+
+    loop = Loop(study, job, options)
+    if loop.run() is Ending.PAUSED:
+        raise errors.PausedError(
+            f"{loop.detail.rstrip('.')}. Every result is kept: call study.resume() to go on"
+        )
+    if breakage:
+        raise errors.Error(
+            f"{breakage.rstrip('.')}. Every result is kept: call optimize with a working executor"
+        )
+
+
+def evaluate(simulate: Simulate, params: dict[str, Any]) -> Report:
+    """Call the user's function, where it runs. What escapes from here is the executor's fault."""
+    started = time.perf_counter()
+    try:
+        outputs = simulate(params)
+    except (Exception, SystemExit) as error:
+        report = reports.failure(FAULT_DESIGN, _describe(error))
+        report.run.log = traceback.format_exc()[-4000:].encode(errors="backslashreplace").decode()
+    else:
+        try:
+            report = reports.result(outputs)
+        except errors.InvalidError as error:
+            report = reports.failure(FAULT_UNCLEAR, str(error))
+    report.run.host = socket.gethostname()
+    report.run.duration.FromNanoseconds(int(1e9 * (time.perf_counter() - started)))
+    return report
+
+
+def _submit(
+    executor: Executor | None, simulate: Simulate, params: dict[str, Any], stop: threading.Event
+) -> Report:
+    if executor is None:
+        return evaluate(simulate, params)
+    future = executor.submit(evaluate, simulate, params)
+    while True:
+        try:
+            future.exception(timeout=0.25)
+        except TimeoutError:
+            if stop.is_set() and future.cancel():
+                return reports.failure(FAULT_NONE, "the run was no longer needed")
+        else:
+            return future.result()
+
+
+def _describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".removesuffix(": ")

@@ -1,0 +1,45 @@
+"""What a worker tells the server about a trial, and what the server answers."""
+
+from collections.abc import Mapping
+
+from manyfront import errors, fields
+from manyfront.v1 import study_service_pb2 as service
+from manyfront.v1.resources_pb2 import Failure, Fault
+
+MOST_OUTPUTS = 2000
+MOST_REASON = 2000
+
+_REFUSALS = {
+    service.OUTCOME_CONFLICT: errors.ConflictError,
+    service.OUTCOME_INVALID: errors.InvalidError,
+    service.OUTCOME_NOT_FOUND: errors.NotFoundError,
+}
+
+
+def result(outputs: object) -> service.Report:
+    """Report a flat {name: number}. Raises InvalidError for anything else."""
+    if isinstance(outputs, Mapping) and len(outputs) > MOST_OUTPUTS:
+        raise errors.InvalidError(
+            f"{len(outputs):,} outputs are over the limit of {MOST_OUTPUTS:,}"
+        )
+    if isinstance(outputs, dict) and all(
+        isinstance(value, float) and isinstance(name, str) and name.isascii()
+        for name, value in outputs.items()
+    ):
+        return service.Report(outputs=outputs)
+    return service.Report(outputs=fields.to_numbers(outputs, "outputs"))
+
+
+def failure(fault: Fault.ValueType, reason: str) -> service.Report:
+    """Report an attempt that gave no result."""
+    text = reason[:MOST_REASON].encode(errors="backslashreplace").decode()
+    return service.Report(failure=Failure(fault=fault, reason=text))
+
+
+def refusal(receipt: service.Receipt) -> errors.Error | None:
+    """Return why a report was not taken, or None if it was."""
+    kind = _REFUSALS.get(receipt.outcome)
+    if kind is None:
+        return None
+    label = f"trial {receipt.trial_id}"
+    return kind(receipt.detail if label in receipt.detail.lower() else f"{label}: {receipt.detail}")

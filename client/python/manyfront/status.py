@@ -1,0 +1,104 @@
+"""How far a study has come, in plain values."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from manyfront import fields, studyfile
+from manyfront.trial import in_order
+from manyfront.v1 import resources_pb2
+
+
+@dataclass(frozen=True)
+class Counts:
+    """How many trials are in each state. `spent` are those that count against the budget."""
+
+    queued: int
+    leased: int
+    completed: int
+    failed: int
+    abandoned: int
+    invalidated: int
+    spent: int
+    total: int
+
+
+@dataclass(frozen=True)
+class Status:
+    """A study at one moment. `spec` and `algorithm` have the shape of a study file."""
+
+    name: str
+    state: str  # "running", "paused" or "finished"
+    reason: str
+    budget: int | None
+    counts: Counts
+    spec: dict[str, Any]
+    algorithm: dict[str, Any]  # with everything that was left out chosen
+    directions: int
+    phase: str
+    steps: int
+    ideal: dict[str, float]
+    nadir: dict[str, float]
+    models: list[dict[str, Any]]  # output, model, accuracy
+    fallback: str
+    failures: list[dict[str, Any]]  # reason, count, trial_id
+    workers: dict[str, int]  # how many trials each holds
+    trials_per_hour: float
+    seconds_left: float | None
+    created: datetime
+    updated: datetime
+
+
+@dataclass(frozen=True)
+class Step:
+    """The normalisation points after a selection that changed them."""
+
+    step: int
+    results: int
+    ideal: dict[str, float]
+    nadir: dict[str, float]
+    extremes: list[dict[str, float]]
+
+
+def to_status(study: resources_pb2.Study) -> Status:
+    objectives = [objective.name for objective in study.spec.objectives]
+    return Status(
+        name=study.spec.name,
+        state=resources_pb2.StudyState.Name(study.state).removeprefix("STUDY_STATE_").lower(),
+        reason=study.state_reason,
+        budget=study.spec.budget if study.spec.HasField("budget") else None,
+        counts=Counts(*(getattr(study.counts, name) for name in Counts.__annotations__)),
+        spec=studyfile.to_table(study.spec),
+        algorithm=fields.to_table(study.algorithm),
+        directions=study.direction_count,
+        phase=study.phase,
+        steps=study.steps,
+        ideal=in_order(study.ideal, objectives),
+        nadir=in_order(study.nadir, objectives),
+        models=[
+            {"output": model.output, "model": model.model, "accuracy": model.accuracy}
+            for model in study.assistance.models
+        ],
+        fallback=study.assistance.fallback,
+        failures=[
+            {"reason": group.reason, "count": group.count, "trial_id": group.trial_id}
+            for group in study.failures
+        ],
+        workers={worker.name: worker.leased for worker in study.workers},
+        trials_per_hour=study.trials_per_hour,
+        seconds_left=study.time_left.ToMilliseconds() / 1e3
+        if study.HasField("time_left")
+        else None,
+        created=study.create_time.ToDatetime(UTC),
+        updated=study.update_time.ToDatetime(UTC),
+    )
+
+
+def to_step(step: resources_pb2.Step, objectives: list[str]) -> Step:
+    return Step(
+        step=step.step,
+        results=step.results,
+        ideal=in_order(step.ideal, objectives),
+        nadir=in_order(step.nadir, objectives),
+        extremes=[in_order(point.values, objectives) for point in step.extremes],
+    )

@@ -1,0 +1,352 @@
+"""One study on a server: ask, tell, read and change course."""
+
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from manyfront import backup, errors, fields, reports, studyfile
+from manyfront.batches import MOST_ITEMS, batches, series
+from manyfront.columns import Columns
+from manyfront.connection import LONG_TIMEOUT, TIMEOUT, Connection
+from manyfront.loop import LEASE, Options, log
+from manyfront.optimize import Simulate, optimize
+from manyfront.status import Status, Step, to_status, to_step
+from manyfront.trial import STATES, Trial, TrialState, in_order
+from manyfront.v1 import resources_pb2 as resources
+from manyfront.v1 import study_service_pb2 as service
+
+if TYPE_CHECKING:
+    import pandas
+
+Outputs = Mapping[str, Any]
+
+
+class Study:
+    """Made by `Client.create_study` or `Client.study`. Threads may share it."""
+
+    def __init__(self, connection: Connection, study: resources.Study) -> None:
+        spec = study.spec
+        self.name: str = spec.name
+        self._connection = connection
+        self._stub = connection.stub
+        self._variables = [variable.name for variable in spec.variables]
+        self._objectives = [objective.name for objective in spec.objectives]
+        self._outputs = list(dict.fromkeys(self._objectives + [c.name for c in spec.constraints]))
+        self._columns = Columns(self._variables, self._outputs)
+        self._tickets: dict[int, str] = {}
+
+    def __repr__(self) -> str:
+        return f"Study({self.name!r} at {self._connection.address})"
+
+    # Working
+
+    def ask(
+        self, count: int = 1, *, lease: float | None = None, wait: float = 0, worker: str = ""
+    ) -> list[Trial]:
+        """Lease up to `count` trials: fewer, or none, when no more can be given now.
+
+        They are held for `lease` seconds (24 hours by default). If the study is paused or waits
+        for a generation's results, the call waits up to `wait` seconds.
+        """
+        count = fields.to_integer(count, "count")
+        if count < 1:
+            raise fields.wrong("count", "at least 1", count)
+        request = service.AskRequest(study=self.name, worker=fields.to_text(worker, "worker"))
+        if lease is not None:
+            request.lease.CopyFrom(fields.to_duration(lease, "lease", least=0.001))
+        if wait:
+            request.wait.CopyFrom(fields.to_duration(wait, "wait"))
+        trials: list[Trial] = []
+        while len(trials) < count:
+            request.count = min(count - len(trials), MOST_ITEMS)
+            request.request_id = uuid.uuid4().hex
+            response = self._connection.call(self._stub.Ask, request, timeout=TIMEOUT + wait)
+            for message in response.trials:
+                self._tickets[message.id] = message.ticket
+                trials.append(self._trial(message))
+            if response.shortage or not response.trials:
+                break
+            request.ClearField("wait")
+        return trials
+
+    def tell(self, trial_id: int, outputs: Outputs) -> TrialState:
+        """Report one flat {name: number}. NaN in a declared output makes the state "failed"."""
+        return self._tell_one(trial_id, reports.result(outputs))
+
+    def tell_many(self, results: Mapping[int, Outputs]) -> dict[int, TrialState]:
+        """Report outputs by trial id. If some are refused, BatchError; the rest are stored."""
+        refused: dict[int, errors.Error] = {}
+        prepared, states = [], {}
+        for trial_id, outputs in results.items():
+            try:
+                prepared.append(self._addressed(trial_id, reports.result(outputs)))
+            except errors.InvalidError as error:
+                refused[trial_id] = errors.InvalidError(f"trial {trial_id}: {error}")
+        for receipt in self._tell(prepared):
+            if refusal := reports.refusal(receipt):
+                refused[receipt.trial_id] = refusal
+            else:
+                states[receipt.trial_id] = STATES[receipt.state]
+        if refused:
+            heading = f"{len(refused)} of {len(results)} results were refused; the rest are stored"
+            raise errors.BatchError(errors.listed(heading, refused.values()), refused)
+        return states
+
+    def fail(self, trial_id: int, reason: str, *, retry: bool = False) -> TrialState:
+        """Report that the design cannot be evaluated or, with `retry`, that the machine failed."""
+        fault = resources.FAULT_MACHINE if retry else resources.FAULT_DESIGN
+        return self._tell_one(trial_id, reports.failure(fault, str(reason)))
+
+    def release(self, trial_id: int) -> TrialState:
+        """Hand a trial back unsimulated, at no cost."""
+        return self._tell_one(trial_id, reports.failure(resources.FAULT_NONE, "handed back"))
+
+    def heartbeat(self, trial_ids: Iterable[int]) -> list[int]:
+        """Renew leases, and return the ids of the trials that are no longer needed."""
+        leases = (
+            service.Lease(trial_id=trial_id, ticket=self._tickets.get(trial_id, ""))
+            for trial_id in _ids(trial_ids)
+        )
+        unwanted: list[int] = []
+        for batch in batches(leases):
+            request = service.HeartbeatRequest(study=self.name, leases=batch)
+            unwanted += self._connection.call(self._stub.Heartbeat, request).stop_trial_ids
+        return unwanted
+
+    def optimize(
+        self,
+        simulate: Simulate,
+        *,
+        workers: int = 1,
+        executor: Executor | None = None,
+        lease: float = LEASE,
+    ) -> None:
+        """Call `simulate(params)`, `workers` at a time, until the study is finished.
+
+        The calls run in threads, or on `executor`. An exception fails that trial alone. Ctrl-C
+        hands the running trials back. Raises PausedError if the study is paused.
+        """
+        optimize(self, simulate, executor, Options(workers=workers, lease=lease))
+
+    # Reading
+
+    def status(self) -> Status:
+        return to_status(self._message())
+
+    def trial(self, trial_id: int) -> Trial:
+        request = service.GetTrialRequest(study=self.name, trial_id=_ids([trial_id])[0])
+        return self._trial(self._connection.call(self._stub.GetTrial, request).trial)
+
+    def trials(self, state: str | None = None) -> list[Trial]:
+        """Every trial, or those in one state, by id."""
+        return list(self._each_trial(state))
+
+    def front(self) -> list[Trial]:
+        """The feasible non-dominated trials among all results, by id."""
+        request = service.ListFrontRequest(study=self.name, page_size=MOST_ITEMS)
+        return list(self._listed(self._stub.ListFront, request))
+
+    def nearest_misses(self) -> list[Trial]:
+        """While no result is feasible, up to ten that break the constraints least."""
+        return [self._trial(message) for message in self._front_head().nearest_misses]
+
+    def population(self, *, preferred: bool = False) -> list[Trial]:
+        """The trials that the method breeds from, or only those it puts forward as its answer."""
+        request = service.ListPopulationRequest(study=self.name, preferred=preferred)
+        return list(self._listed(self._stub.ListPopulation, request))
+
+    def directions(self) -> list[dict[str, float]]:
+        """The reference directions, in normalised objective space."""
+        request = service.ListDirectionsRequest(study=self.name)
+        pages = self._connection.pages(self._stub.ListDirections, request)
+        return [in_order(p.values, self._objectives) for page in pages for p in page.directions]
+
+    def history(self) -> list[Step]:
+        """The ideal, nadir and extreme points, step by step."""
+        request = service.ListStepsRequest(study=self.name)
+        pages = self._connection.pages(self._stub.ListSteps, request)
+        return [to_step(step, self._objectives) for page in pages for step in page.steps]
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Every trial as a row, indexed by id, with the columns of `manyfront export`."""
+        try:
+            import pandas
+        except ImportError:
+            raise errors.Error("to_pandas needs pandas: run `pip install pandas`") from None
+        header, rows = self._columns.table(self._each_trial(), bookkeeping=True)
+        return pandas.DataFrame(rows, columns=header).set_index("id")
+
+    def backup(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole study to one file, for `Client.restore`. It may be running."""
+        request = service.BackupStudyRequest(study=self.name)
+        pages = self._connection.pages(self._stub.BackupStudy, request)
+        backup.write(Path(path), self.name, (page.data for page in pages))
+
+    # Bringing and changing data
+
+    def queue(self, designs: Iterable[Mapping[str, Any]], *, repeat: bool = False) -> list[int]:
+        """Have designs simulated next, and return their trials' ids.
+
+        A design that the study has already is queued again only with `repeat`.
+        """
+        messages = [
+            resources.Design(params=_params(design, f"designs[{index}]"))
+            for index, design in enumerate(fields.to_list(designs, "designs"))
+        ]
+        return self._queue(messages, repeat)[0]
+
+    def import_results(self, results: Iterable[tuple[Mapping[str, Any], Outputs]]) -> int:
+        """Add (params, outputs) pairs from elsewhere, all or none. Return how many were new."""
+
+        def evaluation(pair: object, label: str) -> resources.Evaluation:
+            if not isinstance(pair, Sequence) or len(pair) != 2:
+                raise fields.wrong(label, "a pair of params and outputs", pair)
+            params, outputs = _params(pair[0], label), fields.to_numbers(pair[1], label)
+            return resources.Evaluation(params=params, outputs=outputs, label=label)
+
+        return self._import(evaluation(pair, f"results[{i}]") for i, pair in enumerate(results))[0]
+
+    def invalidate(self, trial_ids: Iterable[int], reason: str = "") -> None:
+        """Withdraw results, all or none. The front and population are rebuilt without them."""
+        request = service.InvalidateTrialsRequest(
+            study=self.name, trial_ids=_ids(trial_ids), reason=fields.to_text(reason, "reason")
+        )
+        self._connection.call(self._stub.InvalidateTrials, request, timeout=LONG_TIMEOUT)
+
+    # Changing course
+
+    def update(self, **parts: Any) -> Status:
+        """Replace any of budget, algorithm, variables, constraints, rules and stop.
+
+        Each has the shape that it has in a study file, and None clears it.
+        """
+        fields.check_table(parts, "update", studyfile.CHANGEABLE)
+        return self._update(studyfile.load(parts).spec, list(parts))
+
+    def steer(self, *, budget: int | None = None, **algorithm: Any) -> Status:
+        """Change keys of [algorithm], such as `aspirations`, and go on from all results.
+
+        None clears a key. A new `name` starts from that method's defaults.
+        """
+        spec = studyfile.load({"algorithm": algorithm, "budget": budget}).spec
+        paths = ["algorithm"] if "name" in algorithm else [f"algorithm.{k}" for k in algorithm]
+        return self._update(spec, paths if budget is None else [*paths, "budget"])
+
+    def amend(self, spec: studyfile.Spec) -> list[str]:
+        """Make the study match an edited study file, and return the parts that changed."""
+        new = studyfile.load(spec).spec
+        changed = studyfile.changes(self._message().spec, new)
+        if changed:
+            self._update(new, changed)
+        return changed
+
+    def derive(self, spec: studyfile.Spec) -> "Study":
+        """Create a study with other objectives or constraints that starts from these results."""
+        request = service.DeriveStudyRequest(study=self.name, spec=studyfile.load(spec).spec)
+        response = self._connection.call(self._stub.DeriveStudy, request, timeout=LONG_TIMEOUT)
+        if response.skipped:
+            log.warning("Results left out for lack of a new output: %d", response.skipped)
+        return Study(self._connection, response.study)
+
+    def pause(self, reason: str = "") -> Status:
+        """Stop handing out trials. Those that are out can still be told."""
+        request = service.PauseStudyRequest(
+            study=self.name, reason=fields.to_text(reason, "reason")
+        )
+        return to_status(self._connection.call(self._stub.PauseStudy, request).study)
+
+    def resume(self) -> Status:
+        request = service.ResumeStudyRequest(study=self.name)
+        return to_status(self._connection.call(self._stub.ResumeStudy, request).study)
+
+    def delete(self) -> None:
+        """Delete the study with all its trials. It is no error if it is gone already."""
+        request = service.DeleteStudyRequest(study=self.name)
+        with suppress(errors.NotFoundError):  # as after a reply that was lost
+            self._connection.call(self._stub.DeleteStudy, request, timeout=LONG_TIMEOUT)
+
+    # The same in protobuf, for the rest of this package and the command line
+
+    def _message(self) -> resources.Study:
+        request = service.GetStudyRequest(study=self.name)
+        return self._connection.call(self._stub.GetStudy, request).study
+
+    def _trial(self, message: resources.Trial) -> Trial:
+        return Trial(message, self._variables, self._outputs)
+
+    def _listed(self, method: Any, request: object) -> Iterator[Trial]:
+        for page in self._connection.pages(method, request):
+            yield from map(self._trial, page.trials)
+
+    def _each_trial(self, state: str | None = None) -> Iterator[Trial]:
+        request = service.ListTrialsRequest(study=self.name, page_size=MOST_ITEMS)
+        fields.fill(request, {"state": state}, "")
+        return self._listed(self._stub.ListTrials, request)
+
+    def _front_head(self) -> service.ListFrontResponse:
+        request = service.ListFrontRequest(study=self.name, page_size=1)
+        return self._connection.call(self._stub.ListFront, request, timeout=LONG_TIMEOUT)
+
+    def _addressed(self, trial_id: int, report: service.Report) -> service.Report:
+        report.trial_id = fields.to_integer(trial_id, "a trial's id")
+        report.ticket = self._tickets.get(report.trial_id, "")
+        return report
+
+    def _tell_one(self, trial_id: int, report: service.Report) -> TrialState:
+        (receipt,) = self._tell([self._addressed(trial_id, report)])
+        if error := reports.refusal(receipt):
+            raise error
+        return STATES[receipt.state]
+
+    def _tell(self, prepared: Iterable[service.Report]) -> list[service.Receipt]:
+        receipts: list[service.Receipt] = []
+        for batch in batches(prepared):
+            request = service.TellRequest(study=self.name, reports=batch)
+            receipts += self._connection.call(self._stub.Tell, request).receipts
+        for receipt in receipts:
+            if receipt.outcome == service.OUTCOME_RECORDED and receipt.state in _FINAL:
+                self._tickets.pop(receipt.trial_id, None)
+        return receipts
+
+    def _queue(self, designs: Iterable[resources.Design], repeat: bool) -> tuple[list[int], int]:
+        ids: list[int] = []
+        added = 0
+        for batch in batches(designs):
+            request = service.QueueTrialsRequest(
+                study=self.name, designs=batch, repeat=repeat, request_id=uuid.uuid4().hex
+            )
+            response = self._connection.call(self._stub.QueueTrials, request)
+            ids += response.trial_ids
+            added += response.added
+        return ids, added
+
+    def _import(self, evaluations: Iterable[resources.Evaluation]) -> tuple[int, int]:
+        response = service.ImportTrialsResponse()
+        for upload, batch in series(batches(evaluations)):
+            request = service.ImportTrialsRequest(study=self.name, evaluations=batch, upload=upload)
+            response = self._connection.call(self._stub.ImportTrials, request, timeout=LONG_TIMEOUT)
+        return response.added, response.skipped
+
+    def _update(self, spec: resources.StudySpec, paths: list[str]) -> Status:
+        request = service.UpdateStudyRequest(study=self.name, spec=spec)
+        request.update_mask.paths.extend(paths)
+        response = self._connection.call(self._stub.UpdateStudy, request, timeout=LONG_TIMEOUT)
+        return to_status(response.study)
+
+
+_FINAL = (resources.TRIAL_STATE_COMPLETED, resources.TRIAL_STATE_FAILED)
+
+
+def _ids(trial_ids: Iterable[int]) -> list[int]:
+    return [fields.to_integer(i, "a trial's id") for i in fields.to_list(trial_ids, "trial_ids")]
+
+
+def _params(design: object, path: str) -> dict[str, resources.Value]:
+    return {
+        name: fields.to_value(value, f"{path}.{name}")
+        for name, value in fields.check_table(design, path).items()
+    }

@@ -1,0 +1,141 @@
+"""One design and what became of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from enum import StrEnum
+from functools import cached_property
+from typing import Any
+
+from manyfront.fields import from_value
+from manyfront.v1 import resources_pb2
+
+
+class TrialState(StrEnum):
+    """Where a trial stands."""
+
+    QUEUED = "queued"
+    LEASED = "leased"
+    COMPLETED = "completed"
+    FAILED = "failed"
+    ABANDONED = "abandoned"
+    INVALIDATED = "invalidated"
+
+
+STATES = {resources_pb2.TrialState.Value(f"TRIAL_STATE_{s.name}"): s for s in TrialState}
+
+
+@dataclass(frozen=True)
+class Run:
+    """Where and how a trial was run, as far as its worker said."""
+
+    host: str
+    folder: str
+    seconds: float | None
+    log: str
+
+
+class Trial:
+    """A trial as it was when it was fetched. Its fields are decoded when they are first used."""
+
+    def __init__(
+        self, message: resources_pb2.Trial, variables: Sequence[str], outputs: Sequence[str]
+    ) -> None:
+        self.id: int = message.id
+        self._message = message
+        self._variables = variables
+        self._outputs = outputs
+
+    def __repr__(self) -> str:
+        return f"Trial(id={self.id}, {self.state}, params={self.params}, outputs={self.outputs})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trial) and self._message == other._message
+
+    def __hash__(self) -> int:
+        return hash(self.id)
+
+    @cached_property
+    def params(self) -> dict[str, Any]:
+        """The design, in the order of the study's variables."""
+        params = self._message.params
+        return {name: from_value(params[name]) for name in self._variables}
+
+    @cached_property
+    def outputs(self) -> dict[str, float]:
+        """Every number that was told: objectives, then constrained outputs, then extra ones."""
+        return in_order(self._message.outputs, self._outputs)
+
+    @property
+    def state(self) -> TrialState:
+        return STATES[self._message.state]
+
+    @property
+    def feasible(self) -> bool:
+        """Whether it is completed and meets the study's present constraints and rules."""
+        return self._message.feasible
+
+    @property
+    def reason(self) -> str:
+        """Why it failed, was abandoned or invalidated, or is being offered again."""
+        return self._message.reason
+
+    @property
+    def origin(self) -> str:
+        """Where the design came from: "proposed", "queued" or "imported"."""
+        return resources_pb2.Origin.Name(self._message.origin).removeprefix("ORIGIN_").lower()
+
+    @property
+    def attempt(self) -> int:
+        """How many times it has been handed out."""
+        return self._message.attempt
+
+    @property
+    def ticket(self) -> str:
+        """Names this attempt at this design. Only an asked trial has one."""
+        return self._message.ticket
+
+    @property
+    def worker(self) -> str:
+        return self._message.worker
+
+    @property
+    def run(self) -> Run:
+        run = self._message.run
+        seconds = run.duration.ToNanoseconds() / 1e9 if run.HasField("duration") else None
+        return Run(run.host, run.folder, seconds, run.log)
+
+    @property
+    def created(self) -> datetime:
+        return self._message.create_time.ToDatetime(UTC)
+
+    @property
+    def finished(self) -> datetime | None:
+        message = self._message
+        return message.finish_time.ToDatetime(UTC) if message.HasField("finish_time") else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything about the trial, in types that JSON has."""
+        return {
+            "id": self.id,
+            "state": self.state.value,
+            "params": self.params,
+            "outputs": self.outputs,
+            "feasible": self.feasible,
+            "reason": self.reason,
+            "origin": self.origin,
+            "attempt": self.attempt,
+            "ticket": self.ticket,
+            "worker": self.worker,
+            "run": vars(self.run),
+            "created": self.created.isoformat(),
+            "finished": self.finished and self.finished.isoformat(),
+        }
+
+
+def in_order(values: Mapping[str, float], names: Sequence[str]) -> dict[str, float]:
+    """Order a protobuf map, which has no order: `names` first, then the rest by name."""
+    ordered = {name: values[name] for name in names if name in values}
+    if len(ordered) < len(values):
+        ordered.update((name, values[name]) for name in sorted(values))
+    return ordered
