@@ -36,11 +36,10 @@ def fill(message: Message, table: object, path: str, *, without: Collection[str]
     elif isinstance(message, Point):
         message.values.update(to_numbers(table, path))
     else:
-        fields = message.DESCRIPTOR.fields_by_name
-        known = [name for name in fields if name not in without]
+        known = [name for name in message.DESCRIPTOR.fields_by_name if name not in without]
         for key, value in check_table(table, path, known).items():
             if value is not None:
-                _set(message, fields[key], value, f"{path}.{key}" if path else key)
+                _set(message, key, value, f"{path}.{key}" if path else key)
 
 
 def to_table(message: Message) -> Any:
@@ -192,13 +191,14 @@ def _encodable(text: str) -> bool:
     return text.isascii() or not any("\ud800" <= character <= "\udfff" for character in text)
 
 
-def _set(message: Message, field: FieldDescriptor, value: object, path: str) -> None:
-    target = getattr(message, field.name)
+def _set(message: Message, key: str, value: object, path: str) -> None:
+    field: Any = message.DESCRIPTOR.fields_by_name[key]
+    target = getattr(message, key)
     if isinstance(target, Message):
         target.SetInParent()
         fill(target, value, path)
     elif isinstance(target, str | int | float):
-        setattr(message, field.name, _scalar(field, value, path))
+        setattr(message, key, _scalar(field, value, path))
     elif hasattr(target, "update"):
         target.update(to_numbers(value, path))
     else:

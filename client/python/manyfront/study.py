@@ -52,26 +52,7 @@ class Study:
         They are held for `lease` seconds (24 hours by default). If the study is paused or waits
         for a generation's results, the call waits up to `wait` seconds.
         """
-        count = fields.to_integer(count, "count")
-        if count < 1:
-            raise fields.wrong("count", "at least 1", count)
-        request = service.AskRequest(study=self.name, worker=fields.to_text(worker, "worker"))
-        if lease is not None:
-            request.lease.CopyFrom(fields.to_duration(lease, "lease", least=0.001))
-        if wait:
-            request.wait.CopyFrom(fields.to_duration(wait, "wait"))
-        trials: list[Trial] = []
-        while len(trials) < count:
-            request.count = min(count - len(trials), MOST_ITEMS)
-            request.request_id = uuid.uuid4().hex
-            response = self._connection.call(self._stub.Ask, request, timeout=TIMEOUT + wait)
-            for message in response.trials:
-                self._tickets[message.id] = message.ticket
-                trials.append(self._trial(message))
-            if response.shortage or not response.trials:
-                break
-            request.ClearField("wait")
-        return trials
+        return self._ask(count, lease, wait, worker)[0]
 
     def tell(self, trial_id: int, outputs: Outputs) -> TrialState:
         """Report one flat {name: number}. NaN in a declared output makes the state "failed"."""
@@ -290,6 +271,31 @@ class Study:
     def _front_head(self) -> service.ListFrontResponse:
         request = service.ListFrontRequest(study=self.name, page_size=1)
         return self._connection.call(self._stub.ListFront, request, timeout=LONG_TIMEOUT)
+
+    def _ask(
+        self, count: int, lease: float | None, wait: float, worker: str
+    ) -> tuple[list[Trial], str]:
+        """Return the trials, and why they are fewer if they are."""
+        count = fields.to_integer(count, "count")
+        if count < 1:
+            raise fields.wrong("count", "at least 1", count)
+        request = service.AskRequest(study=self.name, worker=fields.to_text(worker, "worker"))
+        if lease is not None:
+            request.lease.CopyFrom(fields.to_duration(lease, "lease", least=0.001))
+        if wait:
+            request.wait.CopyFrom(fields.to_duration(wait, "wait"))
+        trials: list[Trial] = []
+        while len(trials) < count:
+            request.count = min(count - len(trials), MOST_ITEMS)
+            request.request_id = uuid.uuid4().hex
+            response = self._connection.call(self._stub.Ask, request, timeout=TIMEOUT + wait)
+            for message in response.trials:
+                self._tickets[message.id] = message.ticket
+                trials.append(self._trial(message))
+            if response.shortage or not response.trials:
+                break
+            request.ClearField("wait")
+        return trials, response.detail
 
     def _addressed(self, trial_id: int, report: service.Report) -> service.Report:
         report.trial_id = fields.to_integer(trial_id, "a trial's id")

@@ -1,0 +1,156 @@
+"""The commands that bring designs and results: ask, tell, import, queue and invalidate."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from manyfront import BatchError, InvalidError, TrialState, errors, reports
+from manyfront.fields import parse_seconds
+from manyfront.sheets import Sheet
+from manyfront.tables import write_csv
+from manyfront.trial import STATES
+from manyfront.v1.study_service_pb2 import OUTCOME_DUPLICATE, OUTCOME_RECORDED
+from manyfront_cli.options import REMOTE, Json, Name, Remote
+from manyfront_cli.results import put_table
+from manyfront_cli.terminal import counted, say, say_json, warn
+
+TableFile = Annotated[Path, Parameter(help="A CSV or .xlsx file.")]
+
+
+def ask(
+    name: Name,
+    /,
+    *,
+    count: int = 1,
+    out: Path | None = None,
+    lease: str = "7d",
+    json: Json = False,
+    remote: Remote = REMOTE,
+) -> None:
+    """Write designs to simulate by hand as CSV, with empty columns for the results.
+
+    Parameters
+    ----------
+    count
+        How many designs.
+    out
+        A new file to write, instead of standard output.
+    lease
+        How long they are yours before they are offered again.
+    """
+    seconds = parse_seconds(lease, "--lease")
+    if out and out.is_file():
+        raise InvalidError(f"{out} exists and may hold results: name another file, or remove it")
+    with remote.connect() as client:
+        study = client.study(name)
+        columns = study._columns
+        header = ["id", *columns.variables, *columns.outputs]
+        header += [columns.own("failure"), columns.own("study")]
+        if out:
+            write_csv(out, header, [])  # find out before anything is leased
+        try:
+            trials, shortage = study._ask(count, seconds, 0, "by hand")
+        finally:
+            if out and out.is_file():
+                out.unlink()
+    blanks = [None] * (len(columns.outputs) + 1)
+    rows = [[trial.id, *trial.params.values(), *blanks, study.name] for trial in trials]
+    if rows and (out or not json):
+        put_table(header, rows, out, "design")
+    if json:
+        say_json([trial.to_dict() for trial in trials])
+    if shortage:
+        warn(f"{len(trials)} of {count} could be given: {shortage}")
+
+
+def tell(name: Name, table: TableFile, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
+    """Take back the table that `ask` wrote, filled in. Rows left empty stay open.
+
+    For a run that failed, say why in the failure column. Telling the same table again is harmless.
+    """
+    with remote.connect() as client:
+        sheet = Sheet(client.study(name), table)
+        receipts = sheet.study._tell(sheet.reports())
+    recorded = [STATES[r.state] for r in receipts if r.outcome == OUTCOME_RECORDED]
+    refused = {r.trial_id: error for r in receipts if (error := reports.refusal(r))}
+    counts = {
+        "completed": recorded.count(TrialState.COMPLETED),
+        "failed": recorded.count(TrialState.FAILED),
+        "known": sum(receipt.outcome == OUTCOME_DUPLICATE for receipt in receipts),
+        "open": sheet.open_rows,
+    }
+    _report(
+        sheet,
+        counts,
+        json,
+        "{completed} completed, {failed} failed, {known} told before, {open} still open.",
+    )
+    if refused:
+        raise BatchError(errors.listed("the rest is stored, but not these", refused.values()))
+
+
+def import_results(
+    name: Name, table: TableFile, /, *, json: Json = False, remote: Remote = REMOTE
+) -> None:
+    """Add results from elsewhere, all or none, at no cost in budget.
+
+    The table has a column for each variable and declared output. Importing it again adds nothing.
+    """
+    with remote.connect() as client:
+        sheet = Sheet(client.study(name), table)
+        added, known = sheet.study._import(sheet.evaluations())
+    counts = {"added": added, "known": known, "open": sheet.open_rows}
+    skipped = ", {open} open or withdrawn and so left out" if sheet.open_rows else ""
+    _report(sheet, counts, json, "{added} added, {known} known already" + skipped + ".")
+
+
+def queue(
+    name: Name,
+    table: TableFile,
+    /,
+    *,
+    repeat: Annotated[
+        bool, Parameter(help="Also designs that the study has already.", show_default=False)
+    ] = False,
+    json: Json = False,
+    remote: Remote = REMOTE,
+) -> None:
+    """Have hand-picked designs simulated next. The table has a column for each variable."""
+    with remote.connect() as client:
+        study = client.study(name)
+        ids, added = study._queue(Sheet(study, table).designs(), repeat)
+    if json:
+        say_json({"added": added, "ids": ids})
+    else:
+        known = (
+            f" {len(ids) - added} known already: --repeat runs them again."
+            if added < len(ids)
+            else ""
+        )
+        say(f"Queued {counted(added, 'design')}.{known}")
+
+
+def invalidate(
+    name: Name,
+    trials: Annotated[list[int], Parameter(help="The ids of finished trials.")],
+    /,
+    *,
+    reason: Annotated[str, Parameter(help="Kept on each trial.", show_default=False)] = "",
+    remote: Remote = REMOTE,
+) -> None:
+    """Withdraw results that turned out wrong. The records stay; the front is rebuilt."""
+    with remote.connect() as client:
+        client.study(name).invalidate(trials, reason)
+    say(f"Withdrew {counted(len(set(trials)), 'result')}.")
+
+
+def _report(sheet: Sheet, counts: dict[str, int], json: bool, sentence: str) -> None:
+    if sheet.extras:
+        warn(f"Kept as extra outputs: {', '.join(sheet.extras)}.")
+    if sheet.ignored:
+        warn(f"Ignored, since not all of it is numbers: {', '.join(sheet.ignored)}.")
+    if json:
+        say_json(counts)
+    else:
+        say(sentence.format(**counts))

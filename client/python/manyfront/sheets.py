@@ -1,0 +1,229 @@
+"""Tables of designs and results, as people fill them in, turned into what the server takes."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from manyfront import errors, fields, reports
+from manyfront.columns import BOOKKEEPING, OUTPUT_PREFIX
+from manyfront.numbers import NumberError
+from manyfront.tables import Row, Table, match_name, read_table
+from manyfront.text import quote
+from manyfront.trial import Trial, TrialState
+from manyfront.v1 import resources_pb2 as resources
+from manyfront.v1.study_service_pb2 import Report
+
+if TYPE_CHECKING:
+    from manyfront.study import Study
+
+# A spreadsheet saves a number as it shows it, which by default is with six digits or more.
+_ROUNDING = 1e-5
+# Fetching more trials than this one by one is slower than listing them all.
+_FEW = 200
+
+Item = TypeVar("Item")
+
+
+class _RowError(Exception):
+    """What is wrong with the row that is being read."""
+
+
+@dataclass
+class Sheet:
+    """A table, read for one study. After a reading, the other fields say what it passed over."""
+
+    study: "Study"
+    path: Path
+    extras: dict[str, str] = field(default_factory=dict)  # the extra output in each such column
+    ignored: list[str] = field(default_factory=list)  # columns that are not all numbers
+    open_rows: int = 0  # rows without a result
+
+    def __post_init__(self) -> None:
+        self._variables = {v.name: v for v in self.study._message().spec.variables}
+        self._members = {
+            name: [fields.from_value(member) for member in getattr(variable, kind).values]
+            for name, variable in self._variables.items()
+            if (kind := variable.WhichOneof("domain")) in ("ordered", "choices")
+        }
+        self._outputs = self.study._outputs
+        self._own = self.study._columns.own
+        self._table = Table([], [])
+
+    def designs(self) -> list[resources.Design]:
+        """Read designs to queue."""
+        self._read(list(self._variables), [])
+        return list(self._each(lambda row: resources.Design(params=self._params(row)), "queued"))
+
+    def evaluations(self) -> Iterator[resources.Evaluation]:
+        """Read results to import. Bad rows raise at the end, so the import is never completed."""
+        state, reason = self._own("state"), self._own("reason")
+        self._read([*self._variables, *self._outputs], ["id"])
+        exported = self._is_export()
+
+        def evaluation(row: Row) -> resources.Evaluation | None:
+            status = row.cells[state].strip().lower() if exported else ""
+            if status == TrialState.FAILED:
+                outputs, failure = self._numbers(row), row.cells.get(reason) or "failed"
+            elif status in ("", TrialState.COMPLETED):
+                outputs, failure = self._result(row)
+            elif status in set(TrialState):
+                return None
+            else:
+                raise _RowError(f"the state {quote(status)} is neither completed nor failed")
+            params, label = self._params(row), f"line {row.line}"
+            return resources.Evaluation(
+                params=params, outputs=outputs, failure=failure, label=label
+            )
+
+        return self._each(evaluation, "imported")
+
+    def reports(self) -> list[Report]:
+        """Read a filled-in table of asked trials. A row with no result is left open."""
+        self._read(["id", *self._outputs], list(self._variables))
+        absent = [name for name in self._variables if name not in self._table.columns]
+        if 0 < len(absent) < len(self._variables):
+            raise errors.InvalidError(
+                f"{self.path} has no column {quote(absent[0])}: keep all the design's columns as "
+                "`ask` wrote them, so that each row can be checked against its trial"
+            )
+        trials: dict[int, Trial] = {}
+        if len(self._table.rows) > _FEW:
+            trials = {trial.id: trial for trial in self.study._each_trial()}
+        seen: dict[int, tuple[int, Report]] = {}
+
+        def report(row: Row) -> Report | None:
+            if not any(row.cells.get(name) for name in (*self._outputs, self._own("failure"))):
+                return None
+            trial = self._trial(row, trials)
+            if not absent:
+                self._check_design(row, trial)
+            outputs, failure = self._result(row)
+            made = Report(trial_id=trial.id, outputs=outputs)
+            if failure:
+                made.MergeFrom(reports.failure(resources.FAULT_DESIGN, failure))
+            line, first = seen.setdefault(trial.id, (row.line, made))
+            if first is not made and first != made:
+                raise _RowError(f"trial {trial.id} has another result on line {line}")
+            return made
+
+        return list(self._each(report, "told"))
+
+    def _read(self, required: list[str], optional: list[str]) -> None:
+        ours = [self._own(word) for word in ("failure", "study", *BOOKKEEPING)]
+        labels = [m for members in self._members.values() for m in members if isinstance(m, str)]
+        table = self._table = read_table(self.path, required, optional + ours, labels=labels)
+        known = {*required, *optional, *(ours if self._is_export() else ours[:2])}
+        for column in table.columns:
+            texts = [text for row in table.rows if (text := row.cells.get(column))]
+            if column in known or not texts or re.fullmatch(r"Unnamed: \d+", column):
+                continue
+            try:
+                for text in texts:
+                    table.number(text)
+            except NumberError:
+                self.ignored.append(column)
+            else:
+                self.extras[column] = column.removeprefix(OUTPUT_PREFIX)
+
+    def _is_export(self) -> bool:
+        state = self._own("state")
+        if state not in self._table.columns:
+            return False
+        words = {row.cells[state].strip().lower() for row in self._table.rows}
+        return not words.isdisjoint(TrialState)
+
+    def _each(self, convert: Callable[[Row], Item | None], done: str) -> Iterator[Item]:
+        problems = []
+        for row in self._table.rows:
+            try:
+                item = convert(row)
+            except _RowError as error:
+                problems.append(f"line {row.line}: {error}")
+                continue
+            if item is None:
+                self.open_rows += 1
+            elif not problems:
+                yield item
+        if problems:
+            heading = f"nothing was {done}, because of these rows of {self.path}"
+            raise errors.InvalidError(errors.listed(heading, problems))
+
+    def _trial(self, row: Row, trials: dict[int, Trial]) -> Trial:
+        owner = row.cells.get(self._own("study"), "").strip()
+        if owner and owner != self.study.name.strip():
+            raise _RowError(f"it belongs to the study {quote(owner)}, not {quote(self.study.name)}")
+        number = self._number(row, "id")
+        if not (number.is_integer() and 0 < number < 2**53):
+            raise _RowError(f"{quote(row.cells['id'])} is not a trial's id")
+        try:
+            return trials.get(int(number)) or self.study.trial(int(number))
+        except errors.NotFoundError as error:
+            raise _RowError(str(error)) from None
+
+    def _check_design(self, row: Row, trial: Trial) -> None:
+        for name, variable in self._variables.items():
+            written, asked = self._value(row, name), trial.params[name]
+            slack = 0.0
+            if variable.HasField("real"):
+                span = variable.real.high - variable.real.low
+                slack = _ROUNDING * min(abs(asked), 100 * span or math.inf)
+            if written != asked and not (slack and abs(written - asked) <= slack):
+                raise _RowError(
+                    f"{name} is {written!r}, but trial {trial.id} has {asked!r}. Put that back, "
+                    "or use `import` if this other design is what you simulated"
+                )
+
+    def _result(self, row: Row) -> tuple[dict[str, float], str]:
+        """Return a row's outputs, and why it failed if it did."""
+        column = self._own("failure")
+        failure = row.cells.get(column, "").strip()
+        missing = [name for name in self._outputs if not row.cells[name]]
+        if missing and not failure:
+            raise _RowError(
+                f"{quote(missing[0])} is empty: fill it in, or say in a column {quote(column)} "
+                "why the run failed"
+            )
+        if failure and not missing:
+            raise _RowError(f"it has every output and the failure {quote(failure)}: clear one")
+        return self._numbers(row), failure
+
+    def _numbers(self, row: Row) -> dict[str, float]:
+        names = chain(self.extras.items(), zip(self._outputs, self._outputs, strict=True))
+        return {name: self._number(row, column) for column, name in names if row.cells[column]}
+
+    def _params(self, row: Row) -> dict[str, resources.Value]:
+        return {name: fields.to_value(self._value(row, name), name) for name in self._variables}
+
+    def _value(self, row: Row, name: str) -> Any:
+        return self._member(row, name) if name in self._members else self._number(row, name)
+
+    def _member(self, row: Row, name: str) -> object:
+        """Find a list's member by its label or, rounded or not, by its number."""
+        text, members = row.cells[name], self._members[name]
+        labels: dict[str, object] = {str(m).lower(): m for m in members if isinstance(m, bool)}
+        labels |= {m: m for m in members if isinstance(m, str)}
+        if (label := match_name(text, list(labels))) is not None:
+            return labels[label]
+        numbers = [m for m in members if not isinstance(m, str | bool)]
+        if numbers:
+            number = self._number(row, name)
+            exact = [m for m in numbers if m == number]
+            near = exact or [
+                m for m in numbers if m % 1 and math.isclose(m, number, rel_tol=_ROUNDING)
+            ]
+            if len(near) == 1:
+                return near[0]
+        known = [str(member) for member in members]
+        raise _RowError(f"{name} cannot be {quote(text)}: {fields.suggest(text, known)}")
+
+    def _number(self, row: Row, column: str) -> float:
+        if not row.cells[column]:
+            raise _RowError(f"{quote(column)} is empty")
+        try:
+            return self._table.number(row.cells[column])
+        except NumberError as error:
+            raise _RowError(f"in column {quote(column)}, {error}") from None
