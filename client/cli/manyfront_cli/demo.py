@@ -46,4 +46,5 @@ def demo(
     def work(study: Study) -> None:
         study.optimize(simulate, workers=workers, lease=LEASE)
 
-    return run_study(spec | {"budget": budget, "seed": 1}, work, local, out=out, json=json)
+    spec = spec | {"budget": budget, "seed": 1}
+    return run_study(lambda client: client.create_study(spec), work, local, out=out, json=json)

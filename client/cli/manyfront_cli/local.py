@@ -10,7 +10,6 @@ from cyclopts import Parameter
 
 from manyfront import Client, Error, PausedError, Study
 from manyfront.connection import PATIENCE, Connection
-from manyfront.studyfile import Spec
 from manyfront.text import FileError
 from manyfront_cli.progress import progress, spent
 from manyfront_cli.results import write_trials
@@ -41,7 +40,7 @@ class Local:
     http: str | None = None
 
     @contextmanager
-    def connect(self) -> Iterator[Client]:
+    def connect(self, *, quiet: bool = False) -> Iterator[Client]:
         """Start the server, print its addresses, and yield a client of it."""
         from manyfront_server.server import Settings, StartError, running
 
@@ -57,7 +56,8 @@ class Local:
                 # Not `connect`: the environment's token and TLS are meant for another server.
                 Client(Connection(server.address, "", None, PATIENCE)) as client,
             ):
-                warn(f"Dashboard at {server.http_url} (gRPC at {server.address})")
+                if not quiet:
+                    warn(f"Dashboard at {server.http_url} (gRPC at {server.address})")
                 yield client
         except StartError as error:
             raise Error(str(error)) from None
@@ -67,16 +67,21 @@ LOCAL = Local()
 
 
 def run_study(
-    spec: Spec, work: Callable[[Study], object], local: Local, *, out: Path | None, json: bool
+    create: Callable[[Client], Study],
+    work: Callable[[Study], object],
+    local: Local,
+    *,
+    out: Path | None,
+    json: bool,
 ) -> int:
-    """Create or resume a study, call `work`, then sum up, write the front and give an exit code.
+    """Open a study with `create`, call `work`, then sum up, write the front and give an exit code.
 
     The front goes to `out`, by default NAME-front.csv, also after Ctrl-C or a pause.
     """
     if out and (out.is_dir() or not out.parent.is_dir()):
         raise FileError(f"cannot write {out}: name a file in a folder that exists")
     with local.connect() as client:
-        study = client.create_study(spec)
+        study = create(client)
         status = study.status()
         if status.state == "paused":
             warn(f"It was paused: {status.reason}")
