@@ -3,7 +3,6 @@
 import csv
 import difflib
 import io
-import os
 import re
 import unicodedata
 import warnings
@@ -14,6 +13,7 @@ from itertools import islice
 from pathlib import Path
 
 from manyfront.numbers import Marks, find_marks, parse_number
+from manyfront.replace import replacing
 from manyfront.text import FileError, decode, quote, read_bytes
 
 MOST_ROWS = 500_000
@@ -94,20 +94,8 @@ def format_csv(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     """Write `format_csv` to a file, whole or not at all."""
     text = format_csv(columns, rows)
-    data = text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
-    try:
-        if path.exists() and not path.is_file():  # such as /dev/stdout
-            path.write_bytes(data)
-            return
-        target = path.resolve()
-        draft = target.with_name(f".{target.name}.{os.getpid()}")
-        try:
-            draft.write_bytes(data)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise FileError(f"cannot write {path}: {error.strerror}") from error
+    with replacing(path) as file:
+        file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
 
 
 def _format_cell(cell: Cell) -> str:

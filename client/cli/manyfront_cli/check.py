@@ -1,0 +1,194 @@
+"""`manyfront check`."""
+
+import math
+import shlex
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from manyfront import Client, InvalidError, Status, Trial, connect, fields, studyfile
+from manyfront.numbers import NumberError, parse_number
+from manyfront.simulator.attempt import command_for
+from manyfront.simulator.folder import make_folder, write_inputs
+from manyfront.simulator.settings import PARAMS, Simulator, load_simulator
+from manyfront.simulator.templates import Values, fill, names_in, spaced_names_in
+from manyfront.simulator.worker import run_once
+from manyfront.tables import match_name
+from manyfront.trial import in_order
+from manyfront.v1.resources_pb2 import FAULT_MACHINE, StudySpec
+from manyfront_cli.local import Local
+from manyfront_cli.options import Json, StudyFile
+from manyfront_cli.status import method
+from manyfront_cli.terminal import brief, counted, say, say_fields, say_json, warn
+
+_SHOWN = 12  # lines of a template or log
+
+
+def check(
+    file: StudyFile,
+    /,
+    *,
+    chosen: Annotated[list[str] | None, Parameter(name="--set")] = None,
+    dry_run: bool = False,
+    json: Json = False,
+    server: str | None = None,
+) -> int:
+    """Validate a study file and run one design, showing what was written, run and read.
+
+    Nothing is stored. The exit code is 1 unless the design gave all its outputs.
+
+    Parameters
+    ----------
+    chosen
+        NAME=VALUE: the value of a variable in that design. May be repeated.
+    dry_run
+        Write the run's folder, but do not start the program.
+    server
+        Use this server, with the admin role, instead of one inside this command.
+    """
+    loaded = studyfile.load(file)
+    simulator = load_simulator(file, loaded) if loaded.simulator else None
+    with _connect(server) as client:
+        status = client.validate(file)
+        trial = _first_trial(client, loaded.spec, chosen or [])
+    facts: dict[str, Any] = {"study": status.name, "algorithm": status.algorithm}
+    facts["params"] = trial.params
+    if not json:
+        _show({"Study": _outline(status), "Method": method(status), "Design": trial.params})
+    if simulator is None:
+        warn(f"{file} is valid. It has no [simulator] table, so nothing was run.")
+    else:
+        facts |= _try(simulator, loaded.spec, trial, dry_run=dry_run, quiet=json)
+    if json:
+        say_json(facts)
+    return int(bool(facts.get("failure")))
+
+
+@contextmanager
+def _connect(server: str | None) -> Iterator[Client]:
+    if server:
+        with connect(server) as client:
+            yield client
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        local = Local(Path(folder), listen="127.0.0.1:0", http="127.0.0.1:0")
+        with local.connect(quiet=True) as client:
+            yield client
+
+
+def _first_trial(client: Client, spec: StudySpec, chosen: list[str]) -> Trial:
+    """Have a scratch study give a design, since only a study knows how to obey its rules."""
+    table = studyfile.to_table(spec) | {"name": f"check-{uuid.uuid4().hex}", "budget": None}
+    values = dict(_choice(text, table["variables"]) for text in chosen)
+    study = client.create_study(table)
+    try:
+        trials = study.ask()
+        if trials and values:
+            study.queue([trials[0].params | values], repeat=True)
+            trials = study.ask()
+        if not trials:
+            raise InvalidError("no design obeys the study's bounds and rules: loosen them")
+        return trials[0]
+    finally:
+        study.delete()
+
+
+def _choice(text: str, variables: dict[str, Any]) -> tuple[str, object]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise fields.wrong("--set", "NAME=VALUE", text)
+    fields.check_table({name: value}, "--set", variables)
+    members = variables[name].get("values") or variables[name].get("choices") or []
+    labels = {
+        brief(m) if isinstance(m, bool) else m: m for m in members if isinstance(m, str | bool)
+    }
+    if (label := match_name(value, list(labels))) is not None:
+        return name, labels[label]
+    try:
+        return name, parse_number(value, typed=True)
+    except NumberError as error:
+        raise InvalidError(
+            f"--set {name}: {fields.suggest(value, labels) if labels else error}"
+        ) from None
+
+
+def _outline(status: Status) -> str:
+    parts = ("variable", "objective", "constraint")
+    counts = ", ".join(counted(len(status.spec.get(f"{part}s", ())), part) for part in parts)
+    budget = f"a budget of {status.budget:,}" if status.budget else "no budget"
+    return f"{status.name}: {counts}, {budget}"
+
+
+def _try(
+    simulator: Simulator, spec: StudySpec, trial: Trial, *, dry_run: bool, quiet: bool
+) -> dict[str, Any]:
+    show = (lambda _: None) if quiet else _show
+    folder = make_folder(simulator.runs, "check")
+    write_inputs(simulator, folder, trial.id, trial.params)
+    command = command_for(simulator, trial.id, trial.params)
+    written = sorted(path.name for path in folder.iterdir())
+    facts: dict[str, Any] = {"folder": str(folder), "written": written, "command": command}
+    lines = _filled_lines(simulator, simulator.values(trial.id, trial.params))
+    show(
+        {"Folder": folder, "Written": [", ".join(written), *lines], "Command": shlex.join(command)}
+    )
+    for remark in _remarks(simulator):
+        warn(f"Note: {remark}")
+    if dry_run:
+        return facts
+    report = run_once(simulator, folder, trial.id, trial.params)
+    outputs = in_order(report.outputs, simulator.outputs)
+    failure = report.failure.reason or "; ".join(
+        f"{name} is {outputs[name]}"
+        for name in simulator.outputs
+        if not math.isfinite(outputs[name])
+    )
+    seconds = report.run.duration.ToNanoseconds() / 1e9
+    read = [_reading(simulator, spec, name, value) for name, value in outputs.items()]
+    log = report.run.log.rstrip().splitlines()[-_SHOWN:] if failure else []
+    show({"Took": f"{seconds:.2f} s", "Read": read, "Log": log})
+    if failure:
+        whose = " through the machine's fault" if report.failure.fault == FAULT_MACHINE else ""
+        warn(f"The run failed{whose}: {failure}")
+    elif not quiet:
+        say("The study is ready to run.")
+    return facts | {"seconds": seconds, "outputs": outputs, "failure": failure or None}
+
+
+def _filled_lines(simulator: Simulator, values: Values) -> list[str]:
+    lines = [
+        f"{name}, line {number}: {fill(line, values, name).strip()}"
+        for name, template in simulator.templates.items()
+        for number, line in enumerate(template.text.split("\n"), 1)
+        if names_in(line)
+    ]
+    return lines[:_SHOWN] + [f"and {len(lines) - _SHOWN:,} more"] * (len(lines) > _SHOWN)
+
+
+def _remarks(simulator: Simulator) -> Iterator[str]:
+    texts = [template.text for template in simulator.templates.values()]
+    text = "\n".join([*texts, *simulator.command, *simulator.environment.values()])
+    for name in sorted(spaced_names_in(text).intersection(simulator.variables)):
+        yield f"<< {name} >> with spaces is left as it is. For the value, write <<{name}>>."
+    used = names_in(text)
+    if texts and (unused := [name for name in simulator.variables if name not in used]):
+        yield f"no placeholder names {', '.join(unused)}, so only {PARAMS} has the value."
+    if simulator.timeout is None:
+        yield "there is no timeout, so a run that hangs holds its worker for good."
+
+
+def _reading(simulator: Simulator, spec: StudySpec, name: str, value: float) -> str:
+    source = simulator.patterns[name].file if name in simulator.patterns else simulator.results
+    limits = studyfile.to_table(spec).get("constraints", {}).get(name, {})
+    limits.pop("unit", None)
+    role = brief(limits) if name in simulator.outputs else "an extra output"
+    return f"{name} = {value!r} from {source}" + (f" ({role})" if role else "")
+
+
+def _show(facts: dict[str, Any]) -> None:
+    say_fields({label.ljust(len("Command")): value for label, value in facts.items()})

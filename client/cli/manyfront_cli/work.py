@@ -1,0 +1,132 @@
+"""`manyfront work`."""
+
+import math
+import re
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from manyfront import Client, Study, studyfile
+from manyfront.errors import AccessError, ConflictError, InvalidError, NotFoundError
+from manyfront.fields import parse_seconds
+from manyfront.loop import Ending
+from manyfront.simulator.keeper import STOP_SIGNALS
+from manyfront.simulator.settings import Simulator, load_simulator
+from manyfront.simulator.worker import Worker
+from manyfront.v1.resources_pb2 import StudySpec
+from manyfront_cli.options import REMOTE, Remote, StudyFile
+from manyfront_cli.progress import progress
+from manyfront_cli.terminal import say, warn
+
+Workers = Annotated[int, Parameter(help="How many simulations run at a time.")]
+
+# A worker with nothing running waits this long for a server that has gone away.
+_PATIENCE = 3600.0
+
+
+def work(
+    file: StudyFile,
+    /,
+    *,
+    workers: Workers = 1,
+    wall_time: str | None = None,
+    lease: str = "2m",
+    remote: Remote = REMOTE,
+) -> int:
+    """Run a study file's simulator against a running server, until the study is finished.
+
+    Ctrl-C, SIGTERM and SIGUSR1 end the runs and hand their trials back.
+
+    Parameters
+    ----------
+    wall_time
+        How long this worker may live, such as 4h or Slurm's 1-12:00:00. It starts no run that is
+        unlikely to fit.
+    lease
+        How long after this worker's death its trials go to others.
+    """
+    seconds = _wall_seconds(wall_time) if wall_time is not None else math.inf
+    deadline = time.monotonic() + seconds
+    lease_seconds = parse_seconds(lease, "--lease")
+    loaded = studyfile.load(file)
+    simulator = load_simulator(file, loaded)
+    with remote.connect(patience=_PATIENCE) as client:
+        study = _join(client, file, loaded.spec, simulator)
+        worker = Worker(
+            study,
+            simulator,
+            workers=workers,
+            lease=lease_seconds,
+            outlast_pause=True,
+            deadline=deadline,
+        )
+        warn(f"Working on {study.name}, with runs in {simulator.runs}")
+        with stopped_by_signals(worker) as received, progress(study):
+            ending = worker.run()
+    if ending is Ending.FINISHED:
+        say(f"{study.name} is finished.")
+    elif received:
+        say(f"Stopped by {received[0].name}. Unfinished trials were handed back.")
+    else:
+        say("Stopped: too little of the wall time is left for another run.")
+    return 130 if signal.SIGINT in received else 0
+
+
+@contextmanager
+def stopped_by_signals(worker: Worker) -> Iterator[list[signal.Signals]]:
+    """While the block runs, a signal to stop makes the worker hand its trials back."""
+    received: list[signal.Signals] = []
+
+    def stop(number: int, _: object) -> None:
+        received.append(signal.Signals(number))
+        worker.loop.stop()
+
+    numbers = [
+        number
+        for number in STOP_SIGNALS
+        if not (number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN)  # nohup
+    ]
+    before = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _wall_seconds(text: str) -> float:
+    if clock := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d\d)", text.strip()):
+        text = "{}d{}h{}min{}s".format(*clock.groups("0"))
+    return parse_seconds(text, "--wall-time")
+
+
+def _join(client: Client, file: StudyFile, spec: StudySpec, simulator: Simulator) -> Study:
+    """Attach to the study as it is now, steered or amended, or create it if it is not there."""
+    try:
+        study = client.study(spec.name)
+    except NotFoundError as missing:
+        try:
+            return client.create_study(file)
+        except AccessError:
+            raise NotFoundError(f"{missing}, and this token may not create it") from None
+    theirs = study._message().spec
+    variables = {variable.name for variable in theirs.variables}
+    outputs = {output.name for part in (theirs.objectives, theirs.constraints) for output in part}
+    if differing := (variables ^ set(simulator.variables)) | (outputs - set(simulator.outputs)):
+        raise ConflictError(
+            f"the server's study {spec.name!r} is not the one in {file}: only one of them has"
+            f" {', '.join(sorted(differing))}. Use the study's own file, or rename this one."
+        )
+    try:
+        changed = studyfile.changes(theirs, spec)
+    except InvalidError:
+        changed = ["seed or objectives"]
+    if changed:
+        warn(
+            f"{file} differs from the server's study in: {', '.join(changed)}. The server's holds."
+        )
+    return study

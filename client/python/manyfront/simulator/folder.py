@@ -1,0 +1,78 @@
+"""A fresh folder for each attempt, with the design written into it."""
+
+import itertools
+import json
+import shutil
+from pathlib import Path
+
+from manyfront.errors import InvalidError
+from manyfront.simulator.settings import DAKOTA_PARAMS, PARAMS, Simulator
+from manyfront.simulator.templates import Values
+
+
+def make_folder(runs: Path, name: str) -> Path:
+    """Make NAME or, if that is taken, NAME.2 and so on. No two workers get the same one."""
+    runs.mkdir(parents=True, exist_ok=True)
+    for count in itertools.count(1):
+        folder = runs / (name if count == 1 else f"{name}.{count}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+def write_inputs(simulator: Simulator, folder: Path, trial_id: int, params: Values) -> None:
+    for name, source in simulator.copies.items():
+        if source.is_dir():
+            shutil.copytree(source, _vacate(folder, name), dirs_exist_ok=True)
+        else:
+            shutil.copy2(source, _vacate(folder, name))
+    for name, source in simulator.links.items():
+        _vacate(folder, name).symlink_to(source, target_is_directory=source.is_dir())
+    for name, template in simulator.templates.items():
+        _vacate(folder, name).write_bytes(template.render(simulator.values(trial_id, params)))
+        shutil.copymode(template.path, folder / name)
+    _vacate(folder, PARAMS).write_text(json.dumps(params, indent=2) + "\n")
+    if simulator.dakota:
+        text = dakota_parameters(trial_id, params, simulator.outputs)
+        _vacate(folder, DAKOTA_PARAMS).write_bytes(text.encode())
+    # An old result that came along with the inputs must not pass for this run's.
+    for name in simulator.files_read:
+        _vacate(folder, name, make_parent=False)
+
+
+def dakota_parameters(trial_id: int, params: Values, outputs: list[str]) -> str:
+    """Dakota's parameters file, asking for every output's value and for no derivative."""
+    entries = [
+        (len(params), "variables"),
+        *((value, name) for name, value in params.items()),
+        (len(outputs), "functions"),
+        *((1, f"ASV_{number}:{name}") for number, name in enumerate(outputs, 1)),
+        (0, "derivative_variables"),
+        (0, "analysis_components"),
+        (trial_id, "eval_id"),
+        (0, "metadata"),
+    ]
+    return "".join(f"{'':21}{_dakota_value(value):>22} {tag}\n" for value, tag in entries)
+
+
+def _dakota_value(value: float | int | str | bool) -> str:
+    if isinstance(value, float):
+        return f"{value:.16e}"
+    return str(int(value) if isinstance(value, bool) else value)
+
+
+def _vacate(folder: Path, name: str, *, make_parent: bool = True) -> Path:
+    """Return the path for a file of this run alone, which no link shares with others."""
+    path = folder / name
+    if not path.parent.resolve().is_relative_to(folder.resolve()):
+        raise InvalidError(
+            f"{name} lies in a linked folder, which all runs share: list that folder under `copy`"
+        )
+    if make_parent:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    if path.is_symlink() or path.is_file():
+        path.unlink()
+    return path

@@ -1,0 +1,168 @@
+"""A script that stands between a worker and one run of a program, and outlives either.
+
+It notes on disk how the program ended as soon as it has, so that a finished run survives the
+worker. It ends everything that the program started: at the timeout, when the program is done,
+and when its own standard input closes, which is how a worker says stop, or shows that it died.
+
+It starts once a run, so it imports little, and nothing of Manyfront.
+"""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import psutil
+
+# Every process of a run inherits this variable, whatever group, session or parent it moves to.
+MARKER = "MANYFRONT_RUN"
+STDOUT, STDERR = "stdout.log", "stderr.log"
+STOP_SIGNALS = [
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGBREAK")
+    if hasattr(signal, name)
+]
+_GRACE = 3.0  # seconds from SIGTERM to SIGKILL
+_PR_SET_CHILD_SUBREAPER = 36
+
+
+def main() -> None:
+    job = json.loads(sys.stdin.buffer.raw.readline() or sys.exit())  # type: ignore[attr-defined]
+    adopts = _adopt_orphans()
+    ending = _run(job)
+    with contextlib.suppress(OSError):  # a full disk; the worker is told below all the same
+        write_safely(job["note"], json.dumps(ending).encode())
+    # A logger at the end of a pipe may need a moment to finish.
+    deadline = time.monotonic() + (1.0 if ending["how"] == "exited" else 0.0)
+    while adopts and _has_children() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    if not adopts or _has_children():
+        ending["leftovers"] = end_processes(job["marker"], root=os.getpid())
+    with contextlib.suppress(OSError):  # the worker is dead
+        os.write(1, json.dumps(ending).encode())
+
+
+def write_safely(path: str, data: bytes) -> None:
+    """Write a file that is whole or absent whenever the process dies, and sync it."""
+    with open(path + ".draft", "wb") as file:
+        file.write(data)
+    # Renamed before it is synced: a sync is slow, and processes die more often than machines.
+    os.replace(path + ".draft", path)
+    with open(path, "ab") as file:
+        os.fsync(file.fileno())
+
+
+def end_processes(marker: str, root: int | None = None) -> int:
+    """End the processes that carry the marker or descend from one or from `root`. Count them."""
+    import psutil
+
+    seen: set[psutil.Process] = set()
+    started = time.monotonic()
+    # Look again and again, since a dying process may still start others. One that is stuck in
+    # the kernel cannot be ended, so give up in the end.
+    while (alive := _find(marker, root, seen)) and time.monotonic() < started + 3 * _GRACE:
+        for process in alive:
+            with contextlib.suppress(psutil.Error):
+                if time.monotonic() > started + _GRACE:
+                    process.kill()
+                elif process not in seen:
+                    process.terminate()
+        seen.update(alive)
+        time.sleep(0.05)
+    return len(seen)
+
+
+def _find(marker: str, root: int | None, seen: "set[psutil.Process]") -> "list[psutil.Process]":
+    import psutil
+
+    found = {process for process in seen if process.is_running()}
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error, OSError):
+            if process.pid == root or process.environ().get(MARKER) == marker:
+                found.add(process)
+                found.update(process.children(recursive=True))
+    alive = []
+    for process in found:
+        with contextlib.suppress(psutil.Error):
+            if process.pid != os.getpid() and process.status() != psutil.STATUS_ZOMBIE:
+                alive.append(process)
+    return alive
+
+
+def _run(job: dict[str, Any]) -> dict[str, Any]:
+    """Start the program, and return how it ended, or why it has to."""
+    stopped = False
+    over = threading.Event()
+
+    def stop(*_: object) -> None:
+        nonlocal stopped
+        stopped = True
+
+    for number in STOP_SIGNALS:  # Slurm signals every process of a job
+        signal.signal(number, stop)
+    started = time.monotonic()
+    try:
+        with (
+            open(job["stdin"] or os.devnull, "rb") as stdin,
+            open(STDOUT, "wb") as stdout,
+            open(STDERR, "wb") as stderr,
+        ):
+            program = subprocess.Popen(
+                job["command"],
+                stdin=stdin,
+                stdout=stdout,
+                stderr=stderr,
+                env={**os.environ, **job["environment"], MARKER: job["marker"]},
+                start_new_session=True,  # so that a script's `kill 0` spares the keeper
+            )
+    except (OSError, ValueError) as error:
+        return {"how": "unstarted", "seconds": 0.0, "detail": str(error)}
+
+    def await_program() -> None:
+        program.wait()
+        over.set()
+
+    def await_worker() -> None:
+        os.read(0, 1)
+        stop()
+
+    for watch in (await_program, await_worker):
+        threading.Thread(target=watch, daemon=True).start()
+    deadline = started + (job["timeout"] or float("inf"))
+    while not over.wait(0.1) and not stopped and time.monotonic() < deadline:
+        pass
+    seconds = time.monotonic() - started
+    # A program that is told to stop may write what it has and exit 0, which is not a result.
+    if stopped or not over.is_set():
+        return {"how": "stopped" if stopped else "timed out", "seconds": seconds}
+    return {"how": "exited", "seconds": seconds, "code": program.returncode}
+
+
+def _adopt_orphans() -> bool:
+    """On Linux, become the parent of every orphan below, even one that drops the marker."""
+    if sys.platform != "linux":
+        return False
+    try:
+        import ctypes
+    except ImportError:  # a Python built without libffi
+        return False
+    return bool(ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) == 0)
+
+
+def _has_children() -> bool:
+    try:
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+    except ChildProcessError:
+        return False
+    return True
+
+
+if __name__ == "__main__":
+    main()

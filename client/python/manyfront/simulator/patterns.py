@@ -1,0 +1,92 @@
+"""Outputs picked from a solver's own files by regular expressions."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from manyfront.numbers import NumberError, find_marks, parse_number
+from manyfront.text import FileError, quote
+
+TAKES = ("only", "first", "last", "min", "max", "max_abs")
+
+# A comma or semicolon that is followed by a space ends the word; one within it does not.
+_NEXT_WORD = re.compile(r"[ \t]*[=:]?[ \t]*(\S*?)[,;]?(?:\s|\Z)")
+_STARTS_EARLIER = re.compile(r"(?:[0-9.]|[0-9.][eEdD]\+?|[-−])\Z")
+_GOES_ON = re.compile(r"[0-9]|\.[0-9]|\.?[eEdDqQ][+-]?[0-9]|[+-][0-9]{1,3}(?![0-9.])|\.?#[A-Z]")
+_EXTREMES: dict[str, Callable[[list[float]], float]] = {
+    "min": min,
+    "max": max,
+    "max_abs": lambda values: max(map(abs, values)),
+}
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """Where one output stands: in the expression's group, or with none, just after its match."""
+
+    expression: re.Pattern[str]
+    file: str
+    take: str = "only"
+    scale: float = 1.0
+
+
+def extract(pattern: Pattern, text: str, name: str) -> float:
+    """Return the output `name` from the text of the pattern's file."""
+    spans = [_span(match) for match in pattern.expression.finditer(text)]
+    if not spans:
+        raise FileError(
+            f"{pattern.file} has no output {quote(name)}:"
+            f" nothing matches '{pattern.expression.pattern}'"
+        )
+    marks = find_marks(text[start:end] for start, end in spans)
+    values = []
+    for start, end in {"first": spans[:1], "last": spans[-1:]}.get(pattern.take, spans):
+        try:
+            values.append(parse_number(text[start:end], marks))
+            _refuse_part(text, start, end)
+        except NumberError as error:
+            line = text.count("\n", 0, start) + 1
+            raise FileError(f"{pattern.file}, line {line}: {name}: {error}") from None
+    if pattern.take in _EXTREMES:
+        values = [math.nan if any(map(math.isnan, values)) else _EXTREMES[pattern.take](values)]
+    if len(distinct := list(dict.fromkeys(map(repr, values)))) > 1:
+        raise FileError(
+            f"{pattern.file}: {name} matches {len(values)} times, with values such as {distinct[0]}"
+            f' and {distinct[1]}. Say which one counts, for example with take = "last".'
+        )
+    if not math.isfinite(values[0]):
+        return values[0] * pattern.scale
+    # In decimal, so that 2.027528e-3 times 1000 is 2.027528 and not 2.0275279999999998.
+    return float(Decimal(repr(values[0])) * Decimal(repr(pattern.scale)))
+
+
+def _span(match: re.Match[str]) -> tuple[int, int]:
+    if match.re.groups:
+        return match.span(1) if match[1] is not None else (match.end(), match.end())
+    word = _NEXT_WORD.match(match.string, match.end())
+    return word.span(1) if word else (match.end(), match.end())
+
+
+def _refuse_part(text: str, start: int, end: int) -> None:
+    """Refuse `1.5` where the file says `-1.5` or `1.5D+02`, as `([\\d.]+)` would give."""
+    word, before, after = text[start:end], text[max(start - 12, 0) : start], text[end : end + 12]
+    # A sign starts a new number in fixed columns that touch, unless it is an exponent's.
+    starts_earlier = (
+        re.search(r"[0-9.][eEdD]\Z", before) if word[0] in "+-" else _STARTS_EARLIER.search(before)
+    )
+    split_at_comma = word.strip().lstrip("+-").isdigit() and (
+        (re.match(r",[0-9]+(?![0-9.,])", after) and not before.endswith(","))
+        or (re.search(r"(?<![0-9.,])[0-9]+,\Z", before) and not after.startswith(","))
+    )
+    if (
+        (starts_earlier and not word[0].isspace())
+        or (_GOES_ON.match(after) and not word[-1].isspace())
+        or split_at_comma
+    ):
+        whole = re.split(r"\s", before)[-1] + word + re.split(r"\s", after)[0]
+        raise NumberError(
+            f"the pattern takes {quote(word)} out of {quote(whole)}. Let it take the whole"
+            r" number, for example with (\S+)."
+        )

@@ -1,0 +1,165 @@
+"""Results files: JSON, name-value text, CSV and Dakota's."""
+
+import contextlib
+import json
+import re
+from collections.abc import Iterable, Sequence
+
+from manyfront.errors import Error
+from manyfront.numbers import Marks, NumberError, find_marks, parse_number
+from manyfront.tables import match_name, parse_table
+from manyfront.text import FileError, quote
+
+_PAIR = re.compile(r"(.+?)\s*[=:]\s*(.*)|([^,;\t]+?)\s*[,;\t]\s*(.*)|(\S+)\s*(.*)")
+_WORD = re.compile(r"(?!(?:nan[qs]?|inf|infinity)\b)[^\W\d]", re.IGNORECASE)
+
+
+class DeclaredFailureError(Error):
+    """The program says that this design cannot be evaluated."""
+
+
+def parse_results(
+    text: str, source: str, required: Sequence[str], variables: Sequence[str] = ()
+) -> dict[str, float]:
+    """Return the required outputs and any other numbers, whichever format the text is in.
+
+    `variables` are names that a program may echo, and that are not outputs.
+    """
+    if not text.strip():
+        raise FileError(f"{source} is empty")
+    if text.lstrip()[0] in "{[" and not re.match(r"\s*\[[^\W\d][^\n]*\]\s*\n", text):
+        return _collect(_json_pairs(text, source), source, required, variables, Marks())
+    lines = [line.strip() for line in text.split("\n")]
+    first = next(filter(None, lines))
+    if re.match(r"fail(ed|ure)?\b", first, re.IGNORECASE) and not any(
+        first.lower().startswith(name.lower()) for name in required if name.lower()[:4] == "fail"
+    ):
+        raise DeclaredFailureError(first)
+    if any(_is_header(line, required) for line in lines[:100]):
+        table = parse_table(text, source, required, variables)
+        if len(table.rows) != 1:
+            raise FileError(
+                f"{source} has {len(table.rows)} rows under its header, and must have one."
+                " To choose among rows, give a pattern under [simulator.outputs]."
+            )
+        pairs = list(table.rows[0].cells.items())
+    else:
+        pairs = [_text_pair(line, required) for line in lines if line and line[0] not in "#!%"]
+    return _collect(pairs, source, required, variables, find_marks(value for _, value in pairs))
+
+
+def parse_dakota(text: str, source: str, names: Sequence[str]) -> dict[str, float]:
+    """Return the outputs, which come in the order of `names`, each perhaps with a label."""
+    if text.lstrip()[:4].lower() == "fail":
+        raise DeclaredFailureError(text.strip().partition("\n")[0])
+    values: list[float] = []
+    words, labelled = text.split(), True
+    marks = find_marks(words)
+    for word in words:
+        if labelled or not (word in names or _WORD.match(word)):
+            try:
+                values.append(parse_number(word, marks))
+            except NumberError as error:
+                raise FileError(f"{source}: {error}") from None
+            labelled = False
+            continue
+        labelled = True
+        if match_name(word, names) not in (None, *names[len(values) - 1 : len(values)]):
+            raise FileError(
+                f"{source}: number {len(values)} is labelled {quote(word)}, but the order must be"
+                f" {', '.join(names)}"
+            )
+    if len(values) != len(names):
+        raise FileError(
+            f"{source} must hold one number for each of {', '.join(names)},"
+            f" and holds {len(values)}: {quote(text.strip())}"
+        )
+    return dict(zip(names, values, strict=True))
+
+
+def _json_pairs(text: str, source: str) -> list[tuple[str, str]]:
+    # Python writes NaN, but C and Fortran write nan, and each means a failed design.
+    text = re.sub(r'(?i)("\s*:\s*)([+-]?(?:nan|inf(?:inity)?))(?=\s*[,}])', r'\1"\2"', text)
+    try:
+        # Objects as tuples keep a name that is given twice.
+        pairs = json.loads(text, object_pairs_hook=tuple, parse_int=lambda n: float(n))
+    except json.JSONDecodeError as error:
+        near = text[max(error.pos - 30, 0) : error.pos + 30].strip()
+        raise FileError(f"{source}, line {error.lineno}: not JSON near {quote(near)}") from None
+    except RecursionError:
+        pairs = None
+    if not isinstance(pairs, tuple):
+        raise FileError(f'{source} must hold one object, as in {{"mass": 1.5}}: {quote(text)}')
+    for name, value in pairs:
+        if name == "failure" and value and isinstance(value, str):
+            raise DeclaredFailureError(value)
+    return [(name, _json_text(value)) for name, value in pairs]
+
+
+def _json_text(value: object) -> str:
+    if isinstance(value, bool | float):
+        return f"{value:.17e}"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _is_header(line: str, required: Sequence[str]) -> bool:
+    """Whether the line holds an output's name among other names, and no value."""
+    cells = [cell.strip(' "') for cell in re.split("[,;\t]", line.removeprefix("# "))]
+    known = [match_name(cell, required) for cell in cells]
+    if line.startswith("#") and len(cells) == 1:
+        return False
+    return any(known) and all(
+        name or not cell or _WORD.match(cell) for name, cell in zip(known, cells, strict=True)
+    )
+
+
+def _text_pair(line: str, required: Sequence[str]) -> tuple[str, str]:
+    line = re.sub(r"\s+[#!].*", "", line)
+    # A name may have spaces in it, and a value a comma, so look for a known name first.
+    for gap in reversed(list(re.finditer(r"\s*[=:]\s*|\s+", line[:200]))):
+        if match_name(line[: gap.start()], required):
+            rest = line[gap.end() :]
+            if gap[0].strip() or not _WORD.match(rest) or len(rest.split()) == 1:
+                return line[: gap.start()], rest.removesuffix(";")
+    spaced = re.fullmatch(r"([^\s=:,;]+)\s+([^\s=:]+)", line)
+    match = spaced or _PAIR.fullmatch(line)
+    name, value = [part for part in match.groups() if part is not None] if match else ("", "")
+    if match and not spaced and match[3] and line[match.end(3) :].lstrip()[0] == ",":
+        value = value.replace(",", ", ")  # here a comma separates, so 1,5 is two numbers
+    return name.strip('"'), value.removesuffix(";")
+
+
+def _collect(
+    pairs: Iterable[tuple[str, str]],
+    source: str,
+    required: Sequence[str],
+    variables: Sequence[str],
+    marks: Marks,
+) -> dict[str, float]:
+    given: dict[str, list[str]] = {}
+    for name, text in pairs:
+        given.setdefault(name.strip(), []).append(text)
+    outputs = {}
+    for name in required:
+        free = [key for key in given if key == name or key not in (*required, *variables)]
+        key = name if name in given else match_name(name, free)
+        if key is None:
+            others = ", ".join(list(given)[:10]) or "no names"
+            raise FileError(f"{source} has no output {quote(name)}; it has {quote(others)}")
+        try:
+            outputs[name] = _one_number(given.pop(key), marks)
+        except NumberError as error:
+            raise FileError(f"{source}: {name}: {error}") from None
+    for name, texts in given.items():
+        if name not in variables:
+            with contextlib.suppress(NumberError):  # an extra output is kept only if it is certain
+                outputs[name] = _one_number(texts, marks)
+    return outputs
+
+
+def _one_number(texts: Sequence[str], marks: Marks) -> float:
+    values = {repr(parse_number(text, marks)): text for text in texts}
+    if len(values) > 1:
+        one, other, *_ = values.values()
+        raise NumberError(f"it is given twice, as {quote(one)} and {quote(other)}")
+    return float(next(iter(values)))

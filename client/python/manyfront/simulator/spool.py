@@ -1,0 +1,88 @@
+"""Attempts on disk, from their start until the server has their report.
+
+An attempt has up to three files, named by its marker: MARKER.start says whose it is, MARKER.end is
+the keeper's note of how the program ended, and MARKER.report is what the server is to be told.
+Workers may share a spool, since to tell a report twice does no harm.
+"""
+
+import contextlib
+import json
+import os
+import socket
+import time
+import uuid
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import psutil
+from google.protobuf.message import DecodeError
+
+from manyfront.simulator.keeper import write_safely
+from manyfront.v1.study_service_pb2 import Report
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One attempt."""
+
+    study: str  # the uid, which tells it from an earlier study of the same name
+    trial_id: int
+    ticket: str
+    folder: str  # its name among the study's runs
+    marker: str = field(default_factory=lambda: uuid.uuid4().hex)
+    host: str = field(default_factory=socket.gethostname)
+    pid: int = field(default_factory=os.getpid)
+    time: float = field(default_factory=time.time)
+
+
+class Spool:
+    def __init__(self, runs: Path) -> None:
+        self._folder = runs / ".spool"
+
+    def add(self, entry: Entry) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        write_safely(str(self._path(entry, "start")), json.dumps(asdict(entry)).encode())
+
+    def note(self, entry: Entry) -> Path:
+        return self._path(entry, "end")
+
+    def keep(self, entry: Entry, report: Report) -> None:
+        write_safely(str(self._path(entry, "report")), report.SerializeToString())
+
+    def report(self, entry: Entry) -> Report | None:
+        with contextlib.suppress(OSError, DecodeError):
+            report = Report.FromString(self._path(entry, "report").read_bytes())
+            if report.trial_id == entry.trial_id:  # or else a power cut emptied the file
+                return report
+        return None
+
+    def remove(self, entry: Entry) -> None:
+        for kind in ("start", "end", "report"):
+            with contextlib.suppress(OSError):
+                self._path(entry, kind).unlink()
+
+    def entries(self) -> Iterator[Entry]:
+        for path in sorted(self._folder.glob("*.start")):
+            # Its owner may be removing it just now.
+            with contextlib.suppress(OSError, ValueError, TypeError):
+                yield Entry(**json.loads(path.read_bytes()))
+
+    def _path(self, entry: Entry, kind: str) -> Path:
+        return self._folder / f"{entry.marker}.{kind}"
+
+
+def has_died(host: str, pid: int, alive_at: float) -> bool:
+    """Whether an earlier worker, which was alive at that time, is known to be gone."""
+    if host != socket.gethostname():
+        return False
+    try:
+        process = psutil.Process(pid)
+        # The id may have gone to another process, or in a container to this one. The margin is
+        # for a clock that was set.
+        reused = pid == os.getpid() or process.create_time() > alive_at + 60
+        return reused or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+    except psutil.Error:
+        return False

@@ -1,0 +1,128 @@
+"""What a finished run amounts to: its outputs, or a failure and whose fault that is."""
+
+import functools
+import os
+import re
+import shutil
+import socket
+from pathlib import Path
+
+from manyfront import reports
+from manyfront.simulator.attempt import Ending
+from manyfront.simulator.keeper import STDERR, STDOUT
+from manyfront.simulator.patterns import extract
+from manyfront.simulator.results import DeclaredFailureError, parse_dakota, parse_results
+from manyfront.simulator.settings import Simulator
+from manyfront.text import FileError, decode, quote, read_bytes
+from manyfront.v1.resources_pb2 import FAULT_DESIGN, FAULT_MACHINE, FAULT_NONE, FAULT_UNCLEAR
+from manyfront.v1.study_service_pb2 import Report
+
+_FAULTS = {"design": FAULT_DESIGN, "machine": FAULT_MACHINE}
+_CANNOT_START = (126, 127)  # a shell's or the loader's codes for a missing program or library
+_DAKOTA_CRASH = 255
+_DISK_FULL = re.compile("No space left on device|Disk quota exceeded|not enough space on the disk")
+_LOG_TAIL = 2000  # characters of each log
+
+
+def judge(simulator: Simulator, folder: Path, ending: Ending) -> Report:
+    """Return the report on a run, but for the trial's id and ticket."""
+    logs = [_tail(folder / name) for name in (STDOUT, STDERR)]
+    try:
+        report = _failure(simulator, folder, ending, logs) or _result(simulator, folder, ending)
+    except DeclaredFailureError as error:
+        report = reports.failure(FAULT_DESIGN, str(error))
+    except FileError as error:
+        reason = str(error)
+        if ending.leftovers and ending.how == "exited":
+            reason += (
+                "\nThe program left processes running, which were ended: it must wait for them."
+            )
+        report = reports.failure(FAULT_UNCLEAR, reason)
+    if ending.code and report.failure.fault == FAULT_UNCLEAR:
+        last = logs[1].strip().rpartition("\n")[2] or logs[0].strip().rpartition("\n")[2]
+        words = f": {last.strip()[:200]}" if last else ""
+        report = reports.failure(
+            FAULT_UNCLEAR, f"the program {ending}{words}\n{report.failure.reason}"
+        )
+    report.run.host = socket.gethostname()
+    report.run.folder = str(folder).encode(errors="backslashreplace").decode()
+    report.run.duration.FromNanoseconds(int(1e9 * ending.seconds))
+    report.run.log = "\n".join(filter(None, logs))
+    return report
+
+
+def _failure(simulator: Simulator, folder: Path, ending: Ending, logs: list[str]) -> Report | None:
+    """Look for what rules out a result, whatever the program wrote."""
+    if ending.how == "stopped":
+        return reports.failure(FAULT_NONE, "the run was stopped")
+    if ending.how == "unstarted":
+        return reports.failure(FAULT_MACHINE, f"the program could not run: {ending.detail}")
+    # A full disk cuts files short without a word, and the start of a number is a number too.
+    if _disk_is_full(folder) or any(map(_DISK_FULL.search, logs)):
+        return reports.failure(FAULT_MACHINE, f"the disk of {folder} is full")
+    for sign in simulator.signs:
+        for name in sign.files:
+            text = decode(read_bytes(folder / name)) if (folder / name).is_file() else ""
+            if match := sign.expression.search(text):
+                line = text[text.rfind("\n", 0, match.start()) + 1 :].partition("\n")[0]
+                return reports.failure(_FAULTS[sign.fault], f"{name} says {quote(line.strip())}")
+    if ending.how == "timed out":
+        return reports.failure(FAULT_UNCLEAR, f"the run timed out after {simulator.timeout:g} s")
+    meaning = simulator.exit_codes.get(ending.code)
+    if meaning in _FAULTS:
+        return reports.failure(_FAULTS[meaning], f"the program {ending}")
+    if ending.code in _CANNOT_START and not meaning:
+        last = logs[1].strip().rpartition("\n")[2]
+        return reports.failure(FAULT_MACHINE, f"the program could not run: {last or ending}")
+    return None
+
+
+def _result(simulator: Simulator, folder: Path, ending: Ending) -> Report:
+    @functools.cache
+    def text_of(name: str) -> str:
+        if not (folder / name).is_file():
+            raise FileError(f"the program wrote no {name}")
+        return decode(read_bytes(folder / name), simulator.outputs)
+
+    outputs = {}
+    if name := simulator.results:
+        rest = [output for output in simulator.outputs if output not in simulator.patterns]
+        if simulator.dakota:
+            outputs = parse_dakota(text_of(name), name, simulator.outputs)
+        else:
+            outputs = parse_results(text_of(name), name, rest, ["id", *simulator.variables])
+    for name, pattern in simulator.patterns.items():
+        try:
+            outputs[name] = extract(pattern, text_of(pattern.file), name)
+        except FileError:
+            if name in simulator.outputs:
+                raise
+    # Dakota takes only a signal or 255 as a crash, so its drivers exit as they please.
+    tolerated = simulator.dakota and 0 < ending.code < _DAKOTA_CRASH
+    if ending.code and not tolerated and ending.code not in simulator.exit_codes:
+        advice = f'If that is its way, set exit_codes = {{ {ending.code} = "ok" }}.'
+        raise FileError(f"Its outputs are not trusted. {advice if ending.code > 0 else ''}")
+    names = [*simulator.outputs, *(n for n in outputs if n not in simulator.outputs and _fit(n))]
+    return reports.result({name: outputs[name] for name in names[: reports.MOST_OUTPUTS]})
+
+
+def _fit(name: str) -> bool:
+    """Whether the server takes this as an extra output's name."""
+    return 0 < len(name) <= 128 and name.isprintable()
+
+
+def _disk_is_full(folder: Path) -> bool:
+    try:
+        usage = shutil.disk_usage(folder)
+    except OSError:
+        return False
+    return usage.used > 0 and usage.free == 0  # some network file systems report nothing at all
+
+
+def _tail(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            file.seek(max(file.seek(0, os.SEEK_END) - _LOG_TAIL, 0))
+            return decode(file.read(_LOG_TAIL))
+    except OSError:
+        return ""
