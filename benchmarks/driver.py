@@ -1,7 +1,7 @@
 """Runs a study in this process, calling the engine as the service does."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,56 +39,67 @@ def from_pymoo(problem) -> Problem:
     return Problem(evaluate, continuous(problem.n_var), problem.n_obj, problem.n_ieq_constr)
 
 
-@dataclass
 class Study:
-    """One study's life. `ask` and `tell` stand for one call of the service each."""
+    """One study's life. `ask` and `tell` stand for one call of the service each.
 
-    problem: Problem
-    plan: engine.Plan
-    state: engine.State
-    budget: int
-    asked: int = 0
-    pending: dict[int, Floats] = field(default_factory=dict)
-    report: engine.AssistReport | None = None
-    _claimed: set[bytes] = field(default_factory=set)
-    _told: list[engine.Results] = field(default_factory=list)
-    _inbox: list[engine.Results] = field(default_factory=list)
-    _failed: list[Floats] = field(default_factory=list)
+    Without `keep`, results are dropped once they have been through selection.
+    """
+
+    def __init__(self, problem: Problem, plan: engine.Plan, budget: int, keep: bool = True) -> None:
+        self.problem, self.plan, self.budget = problem, plan, budget
+        self.state = engine.start(plan)
+        self.asked = 0
+        self.report: engine.AssistReport | None = None
+        self._keep = keep
+        self._told, self._inbox = [self.state.population], []
+        self._open, self._pending = self.state.population.ids, self.state.population.designs
+        self._failed = self._pending
+        self._claimed: set[int] = set()
+        self._arrival = np.random.default_rng(plan.seed)
 
     @property
     def results(self) -> engine.Results:
         """Every valid result, in order of arrival."""
-        self._told = [_joined([engine.start(self.plan).population, *self._told])]
+        self._told = [_joined(self._told)]
         return self._told[0]
 
     def ask(self, count: int) -> Ints:
         """The ids of up to `count` new trials."""
         count = min(count, self.budget - self.asked)
         if count <= 0:
-            return np.empty(0, dtype=np.int64)
+            return self._open[:0]
         evidence = None
         if engine.wants_evidence(self.plan, self.state):
-            failed, pending = self._rows(self._failed), self._rows(list(self.pending.values()))
-            evidence = engine.Evidence(self.results, failed, pending)
+            evidence = engine.Evidence(self.results, self._failed, self._pending)
         proposal = engine.propose(self.plan, self.state, count, self._fresh, evidence)
         self.state, self.report = proposal.state, proposal.report or self.report
-        ids = np.arange(len(proposal.designs)) + self.asked + 1
-        self.pending.update(zip(ids.tolist(), proposal.designs, strict=True))
+        ids = np.arange(self.asked + 1, self.asked + 1 + len(proposal.designs))
+        self._open = np.concatenate([self._open, ids])
+        self._pending = np.concatenate([self._pending, proposal.designs])
         self.asked += len(ids)
         return ids
 
-    def tell(self, ids: Ints) -> None:
-        """Evaluates pending trials, and selects when it is time."""
-        designs = self._rows([self.pending.pop(number) for number in ids.tolist()])
-        results = engine.Results(ids, designs, *self.problem.evaluate(designs))
-        valid = np.isfinite(np.hstack([results.objectives, results.constraints])).all(axis=1)
-        if not valid.all():
-            self._failed.extend(designs[~valid])
+    def designs(self, ids: Ints) -> Floats:
+        """The designs of trials that are still out."""
+        return self._pending[self._open.searchsorted(ids)]
+
+    def tell(self, ids: Ints, outputs: tuple[Floats, Floats] | None = None) -> None:
+        """Finishes trials, evaluating them unless given `outputs`, and selects if it is time."""
+        designs = self.designs(ids)
+        results = engine.Results(ids, designs, *(outputs or self.problem.evaluate(designs)))
+        still = np.ones(len(self._open), dtype=bool)
+        still[self._open.searchsorted(ids)] = False
+        self._open, self._pending = self._open[still], self._pending[still]
+        finite = np.isfinite(np.hstack([results.objectives, results.constraints]))
+        if not finite.all():
+            valid = finite.all(axis=1)
+            self._failed = np.concatenate([self._failed, designs[~valid]])
             results = results.take(valid)
-        self._told.append(results)
+        if self._keep:
+            self._told.append(results)
         self._inbox.append(results)
         if self.plan.settings.generational:
-            due = not self.pending
+            due = not len(self._open)
         else:
             due = sum(map(len, self._inbox)) >= engine.batch(self.plan, self.state)
         if due:
@@ -101,22 +112,20 @@ class Study:
         self.state = engine.rebuild(self.plan, self.state, self.results)
         self._inbox = []
 
-    def steps(self, in_flight: int = 1, together: int = 1, shuffled: bool = True) -> Iterator[None]:
-        """Runs to the end of the budget or the space, pausing after each tell.
+    def arrivals(self, in_flight: int = 1, together: int = 1, shuffled: bool = True) -> Ints:
+        """Asks for more, and gives the ids that finish next; none at the end.
 
-        An asynchronous study keeps `in_flight` trials out and tells `together` at a time: any of
-        them if `shuffled`, else the oldest. A generational one asks and tells whole generations.
+        An asynchronous study keeps `in_flight` trials out, and `together` finish at a time: any of
+        them if `shuffled`, else the oldest. A generational one runs whole generations.
         """
-        random = np.random.default_rng(self.plan.seed)
-        while True:
-            if self.plan.settings.generational:
-                ids = self.ask(engine.batch(self.plan, self.state))
-            else:
-                self.ask(in_flight - len(self.pending))
-                ids = np.fromiter(self.pending, dtype=np.int64)
-                ids = (random.permutation(ids) if shuffled else ids)[:together]
-            if not len(ids):
-                return
+        if self.plan.settings.generational:
+            return self.ask(engine.batch(self.plan, self.state))
+        self.ask(in_flight - len(self._open))
+        return (self._arrival.permutation(self._open) if shuffled else self._open)[:together]
+
+    def steps(self, in_flight: int = 1, together: int = 1, shuffled: bool = True) -> Iterator[None]:
+        """Runs to the end of the budget or the space, pausing after each tell."""
+        while len(ids := self.arrivals(in_flight, together, shuffled)):
             self.tell(ids)
             yield
 
@@ -127,20 +136,32 @@ class Study:
         return self
 
     def _fresh(self, designs: Floats) -> Bools:
-        new = np.zeros(len(designs), dtype=bool)
-        for row, key in enumerate(map(np.ndarray.tobytes, designs)):
-            if key not in self._claimed:
-                self._claimed.add(key)
-                new[row] = True
-        return new
-
-    def _rows(self, designs: list[Floats]) -> Floats:
-        return np.array(designs).reshape(-1, self.plan.variables)
+        # Hashes of the exact bytes, since a long run has millions of designs.
+        rows = np.ascontiguousarray(designs).view(f"V{8 * designs.shape[1]}").ravel()
+        claimed = self._claimed
+        return np.array(
+            [key not in claimed and not claimed.add(key) for key in map(hash, rows.tolist())], bool
+        )
 
 
-def create(problem: Problem, settings: engine.Settings, *, budget: int, seed: int) -> Study:
-    plan = _plan(problem, settings, budget, seed)
-    return Study(problem, plan, engine.start(plan), budget)
+def create(
+    problem: Problem, settings: engine.Settings, *, budget: int, seed: int, keep: bool = True
+) -> Study:
+    return Study(problem, _plan(problem, settings, budget, seed), budget, keep)
+
+
+def run_together(studies: list[Study], in_flight: int = 1, together: int = 1) -> None:
+    """Runs studies of one problem, each as it would alone, sharing the calls of `evaluate`."""
+    while True:
+        turns = [(study, study.arrivals(in_flight, together)) for study in studies]
+        turns = [(study, ids) for study, ids in turns if len(ids)]
+        if not turns:
+            return
+        outputs = studies[0].problem.evaluate(np.vstack([s.designs(ids) for s, ids in turns]))
+        end = 0
+        for study, ids in turns:
+            start, end = end, end + len(ids)
+            study.tell(ids, (outputs[0][start:end], outputs[1][start:end]))
 
 
 def _plan(problem: Problem, settings: engine.Settings, budget: int, seed: int) -> engine.Plan:

@@ -16,7 +16,7 @@ from manyfront_server.engine.variation import vary
 Fresh = Callable[[Floats], Bools]
 
 _ROUNDS = 4
-_SPARE = 8  # after the first round, which seldom falls short
+_SPARE = 8
 
 
 def sample_owed(plan: Plan, state: State, count: int) -> int:
@@ -60,7 +60,9 @@ def propose_plainly(plan: Plan, state: State, count: int, fresh: Fresh) -> Propo
     for attempt in range(_ROUNDS if owed < count else 0):
         if not missing:
             break
-        children = offspring(plan, state, (missing + _SPARE) * attempt or missing, random)
+        # A few children are copies of a parent, and in a discrete space most can be.
+        spare = missing // 32 + attempt * (missing + _SPARE)
+        children = offspring(plan, state, missing + spare, random)
         found.append(claim(children, missing, fresh))
         missing -= len(found[-1])
     if missing:

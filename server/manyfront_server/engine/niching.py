@@ -8,7 +8,7 @@ from numpy.random import Generator
 from manyfront_server.engine.ranking import places_within
 from manyfront_server.engine.types import Bools, Floats, Ints
 
-_BLOCK = 2**20  # the most row-direction pairs that are held at once
+_BLOCK = 2**17  # the most row-direction pairs that are held at once
 
 
 @dataclass(frozen=True)

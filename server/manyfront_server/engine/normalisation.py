@@ -12,7 +12,8 @@ from manyfront_server.engine.types import Bools, Floats
 
 _FURTHEST = 1e4  # normalised values are cut off here, so that their squares keep their precision
 _NARROWEST = 1e-12  # of an objective's magnitude; a smaller range is rounding noise
-_NEAR_AXIS = 1e-3
+_NEAR_AXIS = 1e-4
+_OUTGROWN = 1e3
 
 
 def normalise(objectives: Floats, memory: Memory) -> Floats:
@@ -46,7 +47,7 @@ def by_intercepts(objectives: Floats, memory: Memory, front: Bools) -> Memory:
     # extreme point. We compare them on the last scale, unless the front has outgrown it.
     scale = fallback - ideal
     if "nadir" in memory:
-        scale = np.maximum(memory["nadir"] - ideal, scale * _NEAR_AXIS)
+        scale = np.maximum(memory["nadir"] - ideal, scale / _OUTGROWN)
     scaled = _scaled(objectives - ideal, scale)
     rows = _achievement(scaled).argmin(axis=0)
     intercepts = _intercepts(scaled[rows])
@@ -84,7 +85,7 @@ def _achievement(scaled: Floats) -> Floats:
     """Equation 4 for every row and axis.
 
     The paper's weight of 1e-6 picks whatever lies nearest the axis, however far from the front, and
-    then remembers it for good. With 1e-3, a converged point close to the axis replaces it.
+    then remembers it for good. With 1e-4, a converged point close to the axis replaces it.
     """
     if scaled.shape[1] == 1:
         return scaled

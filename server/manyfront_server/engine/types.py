@@ -80,7 +80,7 @@ class State:
 
     Attributes:
         population: the survivors of the last selection.
-        memory: the method's named arrays. One that is the same object as before is not stored again.
+        memory: the method's named arrays. One that is the same object is not stored again.
         draws: how many random streams have been used; the next comes from it and the seed.
         sampled: how many points of the space-filling sample have been used.
         steps: how many selections have run.
