@@ -1,0 +1,78 @@
+"""How well one set of objective vectors covers another."""
+
+import moocore
+import numpy as np
+from numpy.typing import NDArray
+
+from manyfront_server.engine.types import Floats, Ints
+
+Distances = NDArray[np.float32]
+
+_FAR = 1e6  # in spans of the front; squares must fit single precision
+
+
+def nondominated(objectives: Floats) -> Ints:
+    """The rows that no other dominates; the first of equal ones."""
+    if len(objectives) < 2:
+        return np.arange(len(objectives))
+    if objectives.shape[1] == 1:
+        return objectives.argmin(axis=0)
+    return np.flatnonzero(moocore.is_nondominated(objectives))
+
+
+def scaled(objectives: Floats, front: Floats) -> Floats:
+    """`objectives` on a scale where `front` fills the unit cube."""
+    low, span = front.min(axis=0), np.ptp(front, axis=0)
+    # A front that is flat in an objective has no scale of its own there.
+    others = np.abs(objectives - low).reshape(-1, len(low)).max(axis=0, initial=0)
+    span = np.where(span > 1e-9 * np.abs(low), span, np.where(others > 0, others, 1.0))
+    return np.clip(objectives - low, -_FAR * span, _FAR * span) / span
+
+
+def shortfalls(points: Floats, targets: Floats) -> Distances:
+    """(points, targets) how far each point is from dominating each target: IGD+'s distance."""
+    total = np.zeros((len(points), len(targets)), dtype=np.float32)
+    excess = np.empty_like(total)
+    for ours, theirs in zip(points.T.astype(np.float32), targets.T.astype(np.float32), strict=True):
+        np.subtract(ours[:, None], theirs.copy(), out=excess)
+        np.maximum(excess, 0, out=excess)
+        excess *= excess
+        total += excess
+    return np.sqrt(total, out=total)
+
+
+def squared_distances(left: Floats, right: Floats) -> Floats:
+    """(left, right) between rows, exact only to about 1e-15 of the rows' squared lengths."""
+    squares = left @ (-2 * right.T)
+    squares += (left**2).sum(axis=1)[:, None]
+    squares += (right**2).sum(axis=1)
+    return squares
+
+
+def covering(front: Floats, count: int) -> Ints:
+    """`count` rows, each the one that those before it fall furthest short of.
+
+    Unlike even spacing this prefers converged rows, which matters with many objectives.
+    """
+    if len(front) <= count:
+        return np.arange(len(front))
+    points = scaled(front, front)
+    distances = shortfalls(points, points)
+    rows = np.unique(points.argmin(axis=0)).tolist()
+    nearest = distances[rows].min(axis=0)
+    while len(rows) < count:
+        rows.append(int(nearest.argmax()))
+        np.minimum(nearest, distances[rows[-1]], out=nearest)
+    return np.unique(rows)
+
+
+def evenly_spaced(points: Floats, count: int) -> Ints:
+    """`count` rows, each the furthest from those before it."""
+    if len(points) <= count:
+        return np.arange(len(points))
+    lengths, doubled = (points**2).sum(axis=1), -2 * points
+    rows, nearest = [int(points[:, 0].argmin())], np.full(len(points), np.inf)
+    while len(rows) < count:
+        np.minimum(nearest, doubled @ points[rows[-1]] + lengths + lengths[rows[-1]], out=nearest)
+        rows.append(int(nearest.argmax()))
+    return np.unique(rows)

@@ -1,0 +1,51 @@
+"""Rising maps of an output that can make it easier to model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from manyfront_server.engine.types import Floats
+
+# Each name with the side of its long tail.
+TRANSFORMS = {"log": 1.0, "linear": 0.0, "mirrored log": -1.0}
+
+
+@dataclass(frozen=True)
+class Transform:
+    """The logarithm of the distance from a point beyond the data's short tail, or no change.
+
+    That point lies `unit` e^bend past `edge`, so a large bend is nearly a straight line. The bend
+    is tuned with the model, which finds the zero of a stress that was told as stress minus limit.
+    """
+
+    side: float
+    edge: float
+    unit: float
+
+    @staticmethod
+    def fitted(name: str, values: Floats) -> "Transform":
+        """For `values` that are not all the same."""
+        side = TRANSFORMS[name]
+        edge = values.max() if side < 0 else values.min()
+        distances = np.abs(values - edge)
+        return Transform(side, edge, float(np.median(distances[distances > 0])))
+
+    def apply(self, values: Floats, bend: float) -> Floats:
+        scaled = (values - self.edge) / self.unit
+        if not self.side:
+            return scaled
+        return self.side * np.log1p(np.maximum(self.side * scaled * np.exp(-bend), -0.999))
+
+    def undo(self, bent: Floats, bend: float) -> Floats:
+        if self.side:
+            bent = self.side * np.expm1(np.minimum(self.side * bent, 60.0)) * np.exp(bend)
+        return self.edge + self.unit * bent
+
+    def with_slopes(self, values: Floats, bend: float) -> tuple[Floats, Floats, float, float]:
+        """The transformed values and their log Jacobian, each followed by its slope in `bend`."""
+        bent = self.apply(values, bend)
+        if not self.side:
+            return bent, np.zeros(len(values)), 0.0, 0.0
+        shrink = np.exp(-self.side * bent)
+        stretch = -(self.side * bent + bend).sum()
+        return bent, self.side * (shrink - 1), stretch, -shrink.sum()
