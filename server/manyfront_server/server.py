@@ -62,14 +62,16 @@ class Server:
 
 
 def serve(settings: Settings) -> None:
-    """Serves until SIGINT or SIGTERM, then finishes the calls in progress."""
+    """Serves until SIGINT, SIGTERM or SIGHUP, then finishes the calls in progress."""
 
     async def main() -> None:
         stop = asyncio.Event()
         loop = asyncio.get_running_loop()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            with suppress(NotImplementedError):  # on Windows, where Ctrl-C cancels this task
-                loop.add_signal_handler(number, stop.set)
+        if sys.platform != "win32":  # there, Ctrl-C cancels this task
+            loop.add_signal_handler(signal.SIGINT, stop.set)
+            loop.add_signal_handler(signal.SIGTERM, stop.set)
+            if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+                loop.add_signal_handler(signal.SIGHUP, stop.set)
         async with _started(settings) as server:
             fields = {"grpc": server.address, "dashboard": server.http_url}
             _log.info("serving", extra={"fields": fields})
@@ -136,9 +138,6 @@ async def _started(settings: Settings) -> AsyncIterator[Server]:
 
 
 async def _open_studies(settings: Settings, stack: AsyncExitStack) -> Studies:
-    prefix = settings.key_prefix
-    if not prefix or len(prefix) > 64 or not prefix.isprintable() or {"{", "}"} & set(prefix):
-        raise StartError(f"--key-prefix {prefix!r}: give 1 to 64 characters, without braces.")
     if settings.wait_replicas < 0 or (settings.wait_replicas and not settings.redis):
         raise StartError("--wait-replicas takes a count of 0 or more, and needs --redis.")
     if settings.redis:
@@ -151,7 +150,7 @@ async def _open_studies(settings: Settings, stack: AsyncExitStack) -> Studies:
         where = stack.enter_context(embedded(settings.data_dir))
     connection = Connection(where, settings.wait_replicas)
     stack.push_async_callback(connection.close)
-    studies = Studies(Store(connection, prefix=prefix))
+    studies = Studies(Store(connection, settings.key_prefix))
     await studies.start()
     stack.push_async_callback(studies.close)
     for risk in await connection.risks():
@@ -192,7 +191,7 @@ def _tls(settings: Settings) -> tuple[ssl.SSLContext, tuple[bytes, bytes]] | tup
 
 def _bind(flag: str, address: str, may_expose: bool) -> socket.socket:
     host, _, port = address.strip().rpartition(":")
-    if not (host and port.isdecimal() and len(port) < 6 and int(port) < 2**16):
+    if not host or "/" in host or not (port.isdecimal() and len(port) < 6 and int(port) < 2**16):
         raise StartError(f"{flag} {address!r}: write HOST:PORT, such as 127.0.0.1:7821.")
     try:
         found = socket.getaddrinfo(host.strip("[]"), int(port), type=socket.SOCK_STREAM)

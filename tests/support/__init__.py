@@ -7,13 +7,14 @@ import time
 import pytest
 
 
+def lacking(reason):
+    """Skips a test that this machine cannot run, or fails it where none may be skipped."""
+    (pytest.fail if os.environ.get("MANYFRONT_NO_SKIP") == "1" else pytest.skip)(reason)
+
+
 def require(program):
-    """Returns the program's path. Without it the test is skipped, or fails where none may be."""
-    path = shutil.which(program)
-    if path is None:
-        lacking = pytest.fail if os.environ.get("MANYFRONT_NO_SKIP") == "1" else pytest.skip
-        lacking(f"{program} is not installed")
-    return path
+    """The path of a program that a test cannot do without."""
+    return shutil.which(program) or lacking(f"{program} is not installed")
 
 
 def eventually(condition, seconds=60):

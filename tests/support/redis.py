@@ -38,6 +38,7 @@ class RedisProcess:
             socket_timeout=30,
             retry=Retry(NoBackoff(), 0),
             ssl=bool(tls),
+            ssl_check_hostname=False,
             **secure,
         )
 

@@ -49,18 +49,24 @@ class ServerProcess:
             self.process = subprocess.Popen(
                 [*SERVE, *self._flags], env=self._env, stdout=log, stderr=log, process_group=0
             )
-        return self.wait_until_serving() if wait else self
 
-    def wait_until_serving(self):
-        def serving():
-            ended = self.process.poll() is not None
-            text = self._log.read_bytes()[self._log_start :].decode()
-            assert not ended, f"The server did not start:\n{text}"
-            return next((line for line in text.split("\n")[:-1] if '"serving"' in line), None)
+        def started():
+            assert self.process.poll() is None, f"The server did not start:\n{self.log()}"
+            return self.serving()
 
-        entry = json.loads(eventually(serving, 120))
-        self.address, self.http_url = entry["grpc"], entry["dashboard"]
+        if wait:
+            eventually(started, 120)
         return self
+
+    def serving(self):
+        """Whether the present process has said that it serves."""
+        lines = self._log.read_bytes()[self._log_start :].split(b"\n")[:-1]
+        for line in lines:
+            if b'"message": "serving"' in line:
+                entry = json.loads(line)
+                self.address, self.http_url = entry["grpc"], entry["dashboard"]
+                return self.process.poll() is None
+        return False
 
     def log(self):
         return self._log.read_text()

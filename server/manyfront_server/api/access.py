@@ -15,6 +15,7 @@ class Role(IntEnum):
 
 _TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,512}")
 _ENTRY = re.compile(r"(read|work|admin)\s*[:=\s]\s*(\S+)", re.IGNORECASE)
+_COMMENT = re.compile(r"(^|\s)#.*")
 
 
 def role_for(method: str) -> Role:
@@ -39,7 +40,7 @@ class Tokens:
         entries = [
             (number, entry.strip())
             for number, line in enumerate(text.splitlines(), 1)
-            for entry in line.partition("#")[0].split(",")
+            for entry in _COMMENT.sub("", line).split(",")
             if entry.strip()
         ]
         if not entries:

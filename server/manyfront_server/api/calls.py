@@ -14,6 +14,7 @@ from manyfront.v1 import study_service_pb2
 from manyfront_server.api.access import Role, Tokens, role_for
 from manyfront_server.api.metrics import Metrics
 from manyfront_server.store.errors import FormatError, StoreAwayError, StoreFullError
+from manyfront_server.studies import limits
 from manyfront_server.studies.errors import RefusalError
 from manyfront_server.studies.service import Studies
 
@@ -107,10 +108,12 @@ class Calls:
     ) -> Message:
         """Answers one call or raises CallError. `read` is called only once the caller is let in."""
         start = time.perf_counter()
-        code = "CANCELLED"
+        code, request = "CANCELLED", None
         try:
             self.admit(authorization, method.role, method.name)
-            reply: Message = await getattr(self._studies, method.handler)(await read())
+            request = await read()
+            reply: Message = await getattr(self._studies, method.handler)(request)
+            self.metrics.count_trials(reply)
             code = "OK"
             return reply
         except Exception as error:
@@ -122,8 +125,15 @@ class Calls:
             self.metrics.record(transport, method.name, code, seconds)
             level = logging.DEBUG if code == "OK" and method.role < Role.ADMIN else logging.INFO
             if _log.isEnabledFor(level):
-                fields = {"transport": transport, "method": method.name, "code": code}
-                _log.log(level, "call", extra={"fields": fields | {"seconds": round(seconds, 6)}})
+                fields = {"transport": transport, "method": method.name, "study": _study(request)}
+                outcome = {"code": code, "seconds": round(seconds, 6)}
+                _log.log(level, "call", extra={"fields": fields | outcome})
+
+
+def _study(request: Message | None) -> str:
+    if isinstance(request, study_service_pb2.CreateStudyRequest):
+        return request.spec.name[: limits.NAME]
+    return str(getattr(request, "study", ""))[: limits.NAME]
 
 
 def _status(error: Exception, method: Method) -> CallError:

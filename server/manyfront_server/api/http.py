@@ -4,6 +4,7 @@ import asyncio
 import gzip
 import hashlib
 import ipaddress
+import logging
 import socket
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
@@ -12,6 +13,7 @@ from functools import lru_cache
 from urllib.parse import urlsplit
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from google.protobuf.message import Message
 from grpc import StatusCode
 
@@ -62,6 +64,7 @@ async def listening(
     app.router.add_get("/readyz", site.ready)
     app.router.add_get("/metrics", site.metrics)
     app.router.add_get("/{name:[^/]*}", site.asset)
+    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     # A waiting Ask must end with its connection, or it would lease trials to nobody.
     runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=grace)
     await runner.setup()
@@ -101,13 +104,10 @@ class _Site:
         authorization = request.headers.get("Authorization", "")
         reply = await self._calls.answer(method, "http", authorization, read)
         body = reply.SerializeToString()
-        if kind == _JSON:
-            small = len(body) < _SMALL
-            body = (
-                json_form.encode(reply)
-                if small
-                else await asyncio.to_thread(json_form.encode, reply)
-            )
+        if kind == _JSON and len(body) < _SMALL:
+            body = json_form.encode(reply)
+        elif kind == _JSON:
+            body = await asyncio.to_thread(json_form.encode, reply)
         return await _respond(request, body, kind, _compress)
 
     async def alive(self, request: web.Request) -> web.Response:
@@ -173,6 +173,12 @@ async def _finish(
             response.headers["Allow"] = allowed
     response.headers.update(_HEADERS)
     return response
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """aiohttp's report of a malformed request quotes the offending line, which may be a token."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | web.RequestPayloadError)
 
 
 def _error(code: StatusCode, message: str, status: int) -> web.Response:

@@ -8,12 +8,16 @@ from google.protobuf.message import Message
 from grpc import StatusCode
 
 from manyfront_server.api.calls import CallError
+from manyfront_server.studies import limits
+from manyfront_server.studies.errors import quote
 
 
 def decode(data: bytes, kind: type[Message]) -> Message:
     """Reads a request. An unknown or repeated field is refused, since it is most often a slip."""
     try:
-        document = json.loads(data.strip() or b"{}", object_pairs_hook=_object, parse_int=_integer)
+        document = json.loads(
+            data or b"{}", object_pairs_hook=_object, parse_int=_integer, parse_constant=str
+        )
     except RecursionError:
         raise _refusal("The request is nested too deeply.") from None
     except ValueError as error:
@@ -34,7 +38,9 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members: dict[str, Any] = {}
     for key, value in pairs:
         if key in members:
-            raise ValueError(f"the key {key[:130]!r} is there twice")
+            raise ValueError(f"the key {quote(key)} is there twice")
+        if isinstance(value, list):  # no list may be longer, and converting one takes long
+            limits.per_call(key[: limits.NAME], len(value))
         members[key] = value
     return members
 

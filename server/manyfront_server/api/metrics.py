@@ -2,7 +2,17 @@
 
 from collections.abc import Callable
 
-from prometheus_client import CollectorRegistry, Gauge, Histogram, ProcessCollector, generate_latest
+from google.protobuf.message import Message
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+)
+
+from manyfront.v1.study_service_pb2 import AskResponse, Outcome, TellResponse
 
 _BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.25, 1.0, 5.0, 30.0)
 
@@ -22,6 +32,24 @@ class Metrics:
             registry=self._registry,
         )
         self._series: dict[tuple[str, str, str], Histogram] = {}  # quicker than labels()
+        self._asked = Counter(
+            "manyfront_trials_asked", "Trials in replies to Ask.", registry=self._registry
+        )
+        reports = Counter(
+            "manyfront_reports", "Reports by their outcome.", ("outcome",), registry=self._registry
+        )
+        self._reports = {
+            number: reports.labels(name.removeprefix("OUTCOME_").lower())
+            for name, number in Outcome.items()
+            if number
+        }
+
+    def count_trials(self, reply: Message) -> None:
+        if isinstance(reply, AskResponse):
+            self._asked.inc(len(reply.trials))
+        elif isinstance(reply, TellResponse):
+            for receipt in reply.receipts:
+                self._reports[receipt.outcome].inc()
 
     def record(self, transport: str, method: str, code: str, seconds: float) -> None:
         labels = (transport, method, code)

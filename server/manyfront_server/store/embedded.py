@@ -42,18 +42,14 @@ _CONFIG = {
 @contextmanager
 def embedded(data_dir: Path) -> Iterator[Location]:
     """Starts, adopts or shares the store in `data_dir`, and keeps it running meanwhile."""
-    try:
+    with _named(data_dir):
         valkey = _Valkey(data_dir)
         users = valkey.open_lock("users")
-    except OSError as error:
-        raise StoreError(
-            f"Cannot keep data in {data_dir}: {error.strerror}. Choose another --data-dir."
-        ) from None
     leaving = threading.Event()
     watcher = threading.Thread(target=valkey.watch, args=(leaving,), name="store", daemon=True)
     with users:
         try:
-            with valkey.turn():
+            with _named(data_dir), valkey.turn():
                 fcntl.flock(users, fcntl.LOCK_SH)
                 valkey.ensure()
             watcher.start()
@@ -62,10 +58,20 @@ def embedded(data_dir: Path) -> Iterator[Location]:
             leaving.set()
             if watcher.is_alive():
                 watcher.join()
-            with suppress(FileNotFoundError), valkey.turn():
+            with suppress(OSError), valkey.turn():
                 if _try_lock(users):
                     valkey.stop()
                 fcntl.flock(users, fcntl.LOCK_UN)
+
+
+@contextmanager
+def _named(data_dir: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(
+            f"Cannot keep data in {data_dir}: {error.strerror}. Choose another --data-dir."
+        ) from None
 
 
 class _Valkey:
@@ -148,6 +154,8 @@ class _Valkey:
         flags = [part for key, value in config.items() for part in (f"--{key}", value)]
         with self.open_lock("valkey") as lock, (self._folder / "valkey.log").open("wb") as log:
             fcntl.flock(lock, fcntl.LOCK_EX)
+            for path in self._folder.glob("appendonlydir/*.incr.aof"):
+                _drop_trailing_zeros(path)
             self._child = subprocess.Popen(
                 [self._binary, *flags],
                 cwd=self._folder,
@@ -196,6 +204,20 @@ def _socket_path(folder: Path) -> Path:
         if status.st_uid != os.getuid() or status.st_mode & 0o077:
             raise StoreError(f"{folder} is not private: remove it, or use a shorter --data-dir.")
     return folder / "socket"
+
+
+def _drop_trailing_zeros(path: Path) -> None:
+    """A power cut can leave zeros in place of an unsynced write, and Valkey then refuses the file.
+
+    Every whole command ends with a newline, so nothing that was acknowledged is dropped.
+    """
+    with path.open("r+b") as file:
+        while end := file.seek(0, os.SEEK_END):
+            start = file.seek(max(0, end - 2**16))
+            kept = start + len(file.read().rstrip(b"\0"))
+            if kept == end:
+                return
+            file.truncate(kept)
 
 
 def _try_lock(lock: IO[bytes]) -> bool:

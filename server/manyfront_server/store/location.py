@@ -58,7 +58,9 @@ def parse(url: str, password: str | None = None) -> Location:
     rest, _, query = rest.partition("?")
     authority, _, path = rest.partition("/")
     credentials, _, hosts = authority.rpartition("@")
-    username, _, given = credentials.partition(":")
+    username, colon, given = credentials.partition(":")
+    if username and not (colon or password):
+        raise _bad("write USER:PASSWORD@ before the host, or :PASSWORD@ where there is no user")
     if "@" in path and transport != "unix":
         raise _bad("write / in a password as %2F, or use MANYFRONT_REDIS_PASSWORD")
     settings = _settings(query)

@@ -1,0 +1,37 @@
+"""python -m benchmarks.faults: exits with 1 if a promise was broken."""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.faults.audit import violations
+from benchmarks.faults.run import run
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.faults")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--faults", type=int, default=200, help="at least this many are made")
+    parser.add_argument("--workers", type=int, default=32)
+    parser.add_argument(
+        "--wait-replicas", type=int, choices=(0, 1), default=1, help="0 shows what failovers lose"
+    )
+    with tempfile.TemporaryDirectory(prefix="manyfront-faults-") as folder:
+        outcome = run(Path(folder), **vars(parser.parse_args()))
+
+    print(f"{outcome.faults.total()} faults")
+    for kind, count in sorted(outcome.faults.items()):
+        print(f"  {count:5} {kind}")
+    print(f"{outcome.study.counts.spent:,} results for a budget of {outcome.study.spec.budget:,}")
+    print(f"{len(outcome.events('told')):,} acknowledgements, of which", end=" ")
+    print(f"{sum(e['outcome'] == 'OUTCOME_DUPLICATE' for e in outcome.events('told'))} repeats")
+    print(f"{len(outcome.events('retry')):,} calls sent again")
+    print(f"{sum(trial.attempt > 1 for trial in outcome.trials)} trials handed out again")
+    found = violations(outcome)
+    print(f"{len(found)} violations", *found[:20], sep="\n  ")
+    return int(bool(found))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

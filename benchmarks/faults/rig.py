@@ -1,0 +1,119 @@
+"""Three servers on a Redis pair with sentinels, the workers, and each way of hurting them."""
+
+import random
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from benchmarks.faults.relay import Relay
+from tests.support import eventually
+from tests.support.sentinels import PATIENCE, SentinelGroup
+from tests.support.server import ServerProcess
+
+STUDY = "faults"
+ROOT = Path(__file__).parents[2]
+
+
+class Rig:
+    """A fault takes the generator that chooses its victim and its length."""
+
+    def __init__(self, folder: Path, stack: ExitStack, seed: int, wait_replicas: int) -> None:
+        self.journals = folder / "journals"
+        self.journals.mkdir()
+        self.workers: list[subprocess.Popen[bytes]] = []
+        self.servers: list[ServerProcess] = []
+        self._relays: list[dict[str, Relay]] = []
+        self._seed = seed
+        self._born = 0
+        self._redis = stack.enter_context(closing(SentinelGroup(folder))).start()
+        flags = ("--redis", self._redis.url, "--wait-replicas", wait_replicas)
+        for number in range(3):
+            server = ServerProcess(folder / f"server-{number}", *flags)
+            self.servers.append(stack.enter_context(closing(server)).start(wait=False))
+        for server in self.servers:
+            self.await_serving(server)
+            ports = {"grpc": server.address, "http": server.http_url}
+            self._relays.append(
+                {name: stack.enter_context(closing(Relay(port))) for name, port in ports.items()}
+            )
+        stack.callback(self._end_workers)
+
+    def add_worker(self) -> None:
+        """Every other one speaks HTTP."""
+        self._born += 1
+        transport = ("grpc", "http")[self._born % 2]
+        arguments = [self.journals / f"{self._born}.jsonl", STUDY, f"{self._seed}-{self._born}"]
+        arguments += [transport, *(relays[transport].address for relays in self._relays)]
+        command = [sys.executable, "-m", "benchmarks.faults.worker", *map(str, arguments)]
+        self.workers.append(subprocess.Popen(command, cwd=ROOT))
+
+    def working(self) -> bool:
+        """Whether the study goes on: a worker exits only when it is told that it is finished."""
+        codes = {worker.poll() for worker in self.workers}
+        if codes - {None, 0}:
+            raise RuntimeError(f"A worker crashed: {codes}")
+        return codes == {None}
+
+    def await_serving(self, server: ServerProcess) -> ServerProcess:
+        """Starts it again if need be, as a supervisor would: it exits if Redis is away at first."""
+
+        def serving() -> bool:
+            if server.process.poll() is not None:
+                server.start(wait=False)
+            return server.serving()
+
+        eventually(serving, PATIENCE)
+        return server
+
+    def kill_server(self, draw: random.Random) -> None:
+        server = self.await_serving(draw.choice(self.servers))
+        server.kill()
+        server.start(wait=False)
+
+    def pause_server(self, draw: random.Random) -> None:
+        """Often for longer than a call's deadline, so that it wakes with outdated work in hand."""
+        process = self.await_serving(draw.choice(self.servers)).process
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(draw.uniform(0.5, 4.5))
+        process.send_signal(signal.SIGCONT)
+
+    def kill_worker(self, draw: random.Random) -> None:
+        worker = self.workers.pop(draw.randrange(len(self.workers)))
+        worker.kill()
+        worker.wait()
+        self.add_worker()
+
+    def drop_replies(self, draw: random.Random) -> None:
+        number, count = draw.randrange(3), draw.randint(2, 8)
+        self.await_serving(self.servers[number])
+        relays = self._relays[number].values()
+        for relay in relays:
+            relay.dropped, relay.dropping = 0, True
+        eventually(lambda: sum(r.dropped for r in relays) >= count or not self.working(), PATIENCE)
+        for relay in relays:
+            relay.dropping = False
+
+    def cut_redis_links(self, draw: random.Random) -> None:
+        """Loses Redis's replies to the commits that wait for the replica."""
+        primary, replica = self._redis.roles()
+        replica.process.send_signal(signal.SIGSTOP)
+        time.sleep(draw.uniform(0.1, 0.4))
+        primary.client.client_kill_filter(_type="normal")
+        replica.process.send_signal(signal.SIGCONT)
+
+    def kill_redis(self, draw: random.Random) -> None:
+        self._redis.settle()
+        self._redis.restart(self._redis.roles()[draw.random() < 0.3])
+
+    def fail_over(self, draw: random.Random) -> None:
+        """The replica is behind when it takes over, so whatever did not wait for it is lost."""
+        self._redis.settle()
+        self._redis.fail_over(lag=draw.uniform(0.3, 1.0))
+
+    def _end_workers(self) -> None:
+        for worker in self.workers:
+            worker.kill()
+            worker.wait()

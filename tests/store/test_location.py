@@ -1,0 +1,58 @@
+import pytest
+
+from manyfront_server.store.errors import StoreError
+from manyfront_server.store.location import Location, Login, parse
+
+ONE = (("host", 6379),)
+
+
+@pytest.mark.parametrize(
+    ("url", "expected"),
+    [
+        ("redis://host/\n", Location("single", ONE)),
+        ("redis://[::1]:7000/3", Location("single", (("::1", 7000),), Login(database=3))),
+        ("redis://me:p%2Fw@:+#@host", Location("single", ONE, Login("me", "p/w@:+#"))),
+        ("unix://:pw@/run/a%20b?db=2", Location("single", (("/run/a b", 0),), Login("", "pw", 2))),
+        ("redis+cluster://host, b:7", Location("cluster", (*ONE, ("b", 7)))),
+        (
+            "redis+sentinel://:pw@a,b:7/main/1?sentinel_password=s+p",
+            Location(
+                "sentinel", (("a", 26379), ("b", 7)), Login("", "pw", 1), "main", Login("", "s+p")
+            ),
+        ),
+    ],
+)
+def test_a_url_is_read(url, expected):
+    assert parse(url) == expected
+
+
+def test_a_separate_password_fills_in_only_where_the_url_has_none():
+    assert parse("redis://me@host", "other").login == Login("me", "other")
+    assert parse("redis://:own@host", "other").login == Login("", "own")
+    assert "own" not in repr(parse("redis://:own@host"))
+
+
+@pytest.mark.parametrize(
+    ("url", "message"),
+    [
+        (":secret@host:6379", "must start with redis://"),
+        ("redis://", "HOST:PORT"),
+        ("redis://me:secret", "HOST:PORT"),
+        ("redis://secret@host", "USER:PASSWORD@"),
+        ("redis://:secret@host:99999", "up to 65535"),
+        ("redis://:secret@a,b", "several hosts"),
+        ("redis://:secret/secret@host", "%2F"),
+        ("redis://:secret?secret@host", "%3F"),
+        ("redis://host?password=secret", "takes only"),
+        ("redis://:secret@host/first", "database number"),
+        ("redis+sentinel://:secret@host", "name the primary"),
+        ("rediss://:secret@host?ssl_ca_certs=none.pem", "no file none.pem"),
+        (f"rediss://:secret@host?ssl_ca_certs={__file__}", "PEM"),
+        (f"redis://:secret@host?ssl_ca_certs={__file__}", "starts with rediss"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_bad_url_is_refused_without_its_password(url, message):
+    with pytest.raises(StoreError, match=message) as error:
+        parse(url)
+    assert "secret" not in str(error.value)

@@ -1,0 +1,212 @@
+"""Whole servers on each kind of Redis, and on a Redis in trouble."""
+
+import shutil
+import signal
+from contextlib import closing
+
+import pytest
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+from manyfront.v1 import study_service_pb2 as api
+from manyfront_server.server import Settings, StartError, running
+from tests.support import eventually
+from tests.support.calls import (
+    ask,
+    create,
+    fetch,
+    once_available,
+    post,
+    refusal,
+    results,
+    tell,
+    work,
+)
+from tests.support.ports import free_port
+from tests.support.sentinels import SentinelGroup
+
+PASSWORD = "hunter2hunter2"
+
+
+def start_error(url):
+    settings = Settings(listen="127.0.0.1:0", http="127.0.0.1:0", redis=url)
+    with pytest.raises(StartError) as error, running(settings):
+        pass
+    return str(error.value)
+
+
+def test_a_redis_that_is_not_there_is_named_without_its_password():
+    address = f"127.0.0.1:{free_port()}"
+    message = start_error(f"redis://:{PASSWORD}@{address}")
+    assert f"Redis at {address} is not available: connection refused" in message
+    assert PASSWORD not in message
+
+
+def test_a_study_runs_over_mutual_tls_with_a_password_and_a_prefix(
+    start_redis, start_server, certificates, name
+):
+    redis = start_redis("appendonly no", tls=certificates, password=PASSWORD)
+    url = (
+        f"rediss://localhost:{redis.port}?ssl_ca_certs={certificates.ca}"
+        f"&ssl_certfile={certificates.cert}&ssl_keyfile={certificates.key}"
+    )
+    env = {"MANYFRONT_REDIS": url, "MANYFRONT_REDIS_PASSWORD": PASSWORD}
+    server = start_server("--key-prefix", "team", "--log-level", "debug", env=env)
+    stub = server.stub()
+    create(stub, name)
+    assert work(stub, name, 12) == results(stub, name)
+    assert {key.partition(b":")[0] for key in redis.client.scan_iter()} == {b"team"}
+    assert "persistence off" in server.log()
+    assert PASSWORD not in server.log()
+
+
+def test_while_redis_is_away_calls_are_unavailable_and_the_server_is_not_ready(
+    start_redis, start_server, name
+):
+    redis = start_redis()
+    server = start_server("--redis", redis.url)
+    stub, health = server.stub(), health_pb2_grpc.HealthStub(server.channel())
+
+    def state():
+        status = health.Check(health_pb2.HealthCheckRequest()).status
+        probes = (fetch(server.http_url + path).status for path in ("/readyz", "/healthz"))
+        return health_pb2.HealthCheckResponse.ServingStatus.Name(status), *probes
+
+    create(stub, name)
+    told, held = work(stub, name, 3), ask(stub, name)
+    redis.kill()
+    code, message = refusal(tell, stub, name, held)
+    assert (code, f"Redis at 127.0.0.1:{redis.port}" in message) == ("UNAVAILABLE", True)
+    assert post(server, "GetStudy", {"study": name}).status == 503
+    eventually(lambda: state() == ("NOT_SERVING", 503, 200))
+
+    redis.start()
+    eventually(lambda: state() == ("SERVING", 200, 200))
+    assert results(stub, name) == told
+    assert tell(stub, name, held) == [api.OUTCOME_RECORDED]
+
+
+def test_a_full_redis_refuses_changes_whole_and_can_still_be_read_and_cleared(
+    start_redis, start_server, name
+):
+    redis = start_redis()
+    server = start_server("--redis", redis.url)
+    stub = server.stub()
+    create(stub, name)
+    create(stub, "old")
+    told, held = work(stub, name, 3), ask(stub, name)
+
+    redis.client.config_set("maxmemory", 1)
+    for call in (
+        lambda: tell(stub, name, held),
+        lambda: ask(stub, name),
+        lambda: create(stub, "b"),
+    ):
+        code, message = refusal(call)
+        assert (code, "maxmemory" in message) == ("RESOURCE_EXHAUSTED", True)
+    server.kill()
+    stub = server.start().stub()
+    assert results(stub, name) == told
+    renewal = api.HeartbeatRequest(study=name, leases=[{"trial_id": held[0].id}])
+    assert not stub.Heartbeat(renewal).stop_trial_ids
+    stub.DeleteStudy(api.DeleteStudyRequest(study="old"))
+
+    redis.client.config_set("maxmemory", 0)
+    assert tell(stub, name, held) == [api.OUTCOME_RECORDED]
+    assert ask(stub, name)[0].id == 5
+
+
+def test_servers_notice_a_store_that_went_back_in_time(start_redis, start_server, name, tmp_path):
+    redis = start_redis()
+    stale, other = (start_server("--redis", redis.url).stub() for _ in range(2))
+    create(stale, name)
+    early = work(stale, name, 10)
+    shutil.copytree(redis.folder / "appendonlydir", tmp_path / "copy")
+    work(stale, name, 10)
+    lost = ask(stale, name)
+    stale.ListFront(api.ListFrontRequest(study=name))  # fills the cache that reads use
+
+    redis.kill()
+    shutil.copytree(tmp_path / "copy", redis.folder / "appendonlydir", dirs_exist_ok=True)
+    redis.start()
+    assert once_available(results, other, name) == early
+    # Another history grows to the same length, in as many commits.
+    for step in range(10):
+        report = {"trial_id": ask(other, name)[0].id, "outputs": {"f": -step, "g": step - 20}}
+        other.Tell(api.TellRequest(study=name, reports=[report]))
+    (successor,) = ask(other, name)
+    assert successor.id == lost[0].id
+    assert successor.params != lost[0].params
+
+    assert tell(stale, name, lost) == [api.OUTCOME_NOT_FOUND]
+    front = stale.ListFront(api.ListFrontRequest(study=name)).trials
+    assert [trial.id for trial in front] == list(range(11, 21))
+    assert tell(stale, name, [successor]) == [api.OUTCOME_RECORDED]
+    assert list(work(stale, name, 3)) == [22, 23, 24]
+    assert results(stale, name) == results(other, name)
+
+
+def test_no_result_is_acknowledged_without_a_replica_or_lost_in_a_failover(
+    start_server, name, tmp_path
+):
+    with closing(SentinelGroup(tmp_path, sentinels=1, password=PASSWORD)) as group:
+        group.start()
+        assert "sentinel_password" in start_error(group.url.partition("?")[0])
+        assert "does not watch" in start_error(group.url.replace("/studies", "/others"))
+        dead_first = group.url.replace("@", f"@127.0.0.1:{free_port()},")
+        server = start_server("--redis", dead_first, "--wait-replicas", "1")
+        stub = server.stub()
+        create(stub, name)
+        told, held = work(stub, name, 10), ask(stub, name)
+
+        primary, replica = group.roles()
+        replica.process.send_signal(signal.SIGSTOP)
+        primary.client.client_kill_filter(_type="replica")
+        for _ in range(2):  # the second finds the result stored, and must not confirm it either
+            code, message = refusal(tell, stub, name, held)
+            assert (code, "0 of 1 replicas" in message) == ("UNAVAILABLE", True)
+        group.fail_over()
+
+        assert once_available(tell, stub, name, held) == [api.OUTCOME_RECORDED]
+        assert told.items() < results(stub, name).items()
+        assert PASSWORD not in server.log()
+
+
+def test_studies_spread_over_a_cluster_and_follow_their_slot(start_redis, start_server):
+    buses = [free_port() for _ in range(3)]
+    nodes = [start_redis("cluster-enabled yes", f"cluster-port {bus}") for bus in buses]
+
+    def cluster(node, *command):
+        return node.client.execute_command("CLUSTER", *command)
+
+    for number, node in enumerate(nodes):
+        cluster(node, "SET-CONFIG-EPOCH", number + 1)
+        cluster(node, "ADDSLOTSRANGE", 16384 * number // 3, 16384 * (number + 1) // 3 - 1)
+    for node in nodes[1:]:
+        cluster(node, "MEET", "127.0.0.1", nodes[0].port, buses[0])
+    eventually(lambda: all(b"cluster_state:ok" in cluster(node, "INFO") for node in nodes))
+
+    seeds = f"127.0.0.1:{free_port()},127.0.0.1:{nodes[0].port}"
+    stub = start_server("--redis", f"redis+cluster://{seeds}").stub()
+    told = {}
+    for name in "abc":
+        create(stub, name)
+        told[name] = work(stub, name, 10)
+    assert all(node.client.keys("*:head") for node in nodes)
+    assert [s.spec.name for s in stub.ListStudies(api.ListStudiesRequest()).studies] == list("abc")
+    for node in nodes:
+        node.client.config_resetstat()
+    told["a"] |= work(stub, "a", 5)
+    assert not any("errorstat_MOVED" in node.client.info("errorstats") for node in nodes[1:])
+
+    target, _, source = nodes
+    slot = cluster(source, "KEYSLOT", "a")
+    cluster(target, "SETSLOT", slot, "IMPORTING", cluster(source, "MYID"))
+    cluster(source, "SETSLOT", slot, "MIGRATING", cluster(target, "MYID"))
+    keys = cluster(source, "GETKEYSINSLOT", slot, 100)
+    source.client.migrate("127.0.0.1", target.port, keys[:1], 0, 30_000)
+    assert refusal(ask, stub, "a")[0] == "UNAVAILABLE"
+    source.client.migrate("127.0.0.1", target.port, keys[1:], 0, 30_000)
+    for node in nodes:
+        cluster(node, "SETSLOT", slot, "NODE", cluster(target, "MYID"))
+    told["a"] |= work(stub, "a", 5)
+    assert {name: results(stub, name) for name in told} == told
