@@ -4,41 +4,148 @@ isort:skip_file
 """
 
 import builtins
+import collections.abc
 import google.protobuf.descriptor
+import google.protobuf.internal.containers
 import google.protobuf.message
+import manyfront.v1.algorithm_pb2
+import manyfront.v1.resources_pb2
 import typing
 
 DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
 
 @typing.final
 class ListResultsRequest(google.protobuf.message.Message):
-    """Asks for a study's results as columns."""
+    """Asks for a page of a study's completed trials, as columns."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     STUDY_FIELD_NUMBER: builtins.int
+    PAGE_SIZE_FIELD_NUMBER: builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
+    page_size: builtins.int
+    """The most to return. By default, all that fit in a reply."""
+    page_token: builtins.str
+    """The last reply's next_page_token or, to get only what has come since, its resume_token. Empty
+    for the first page.
+    """
     def __init__(
         self,
         *,
         study: builtins.str = ...,
+        page_size: builtins.int = ...,
+        page_token: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["study", b"study"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["page_size", b"page_size", "page_token", b"page_token", "study", b"study"]) -> None: ...
 
 global___ListResultsRequest = ListResultsRequest
 
 @typing.final
 class ListResultsResponse(google.protobuf.message.Message):
-    """A study's results as columns."""
+    """A page of results, in order of arrival. Numbers are packed as little-endian doubles, 8 bytes a
+    result, and flags as bits, the first result in the lowest bit of the first byte.
+    """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    OFFSET_FIELD_NUMBER: builtins.int
+    IDS_FIELD_NUMBER: builtins.int
+    VARIABLES_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    FEASIBLE_FIELD_NUMBER: builtins.int
+    FRONT_FIELD_NUMBER: builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    RESUME_TOKEN_FIELD_NUMBER: builtins.int
+    offset: builtins.int
+    """How many results come before this page. It is 0 in spite of a token when the earlier pages no
+    longer hold, because a result was withdrawn or the spec changed: discard them.
+    """
+    ids: builtins.bytes
+    """The trials' ids, as doubles."""
+    feasible: builtins.bytes
+    """A flag for each result of this page."""
+    front: builtins.bytes
+    """Only on the last page: whether it is on the front, for each result of every page."""
+    next_page_token: builtins.str
+    """Empty on the last page."""
+    resume_token: builtins.str
+    """Only on the last page: the token with which to ask later for what is new."""
+    @property
+    def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Column]:
+        """One column for each variable, in the spec's order. For a list of values it holds the place in
+        the list, counting from 0.
+        """
+
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Column]:
+        """One column for each objective and then each other constrained output, in the user's signs."""
+
     def __init__(
         self,
+        *,
+        offset: builtins.int = ...,
+        ids: builtins.bytes = ...,
+        variables: collections.abc.Iterable[global___Column] | None = ...,
+        outputs: collections.abc.Iterable[global___Column] | None = ...,
+        feasible: builtins.bytes = ...,
+        front: builtins.bytes = ...,
+        next_page_token: builtins.str = ...,
+        resume_token: builtins.str = ...,
     ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["feasible", b"feasible", "front", b"front", "ids", b"ids", "next_page_token", b"next_page_token", "offset", b"offset", "outputs", b"outputs", "resume_token", b"resume_token", "variables", b"variables"]) -> None: ...
 
 global___ListResultsResponse = ListResultsResponse
+
+@typing.final
+class Column(google.protobuf.message.Message):
+    """One variable or output over a page of results."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    VALUES_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """Its name in the spec."""
+    values: builtins.bytes
+    """Little-endian doubles."""
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        values: builtins.bytes = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["name", b"name", "values", b"values"]) -> None: ...
+
+global___Column = Column
+
+@typing.final
+class Scale(google.protobuf.message.Message):
+    """Makes objectives comparable: each runs from 0 at its best value to 1 at its worst."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    BEST_FIELD_NUMBER: builtins.int
+    WORST_FIELD_NUMBER: builtins.int
+    @property
+    def best(self) -> manyfront.v1.algorithm_pb2.Point:
+        """In the user's units and signs."""
+
+    @property
+    def worst(self) -> manyfront.v1.algorithm_pb2.Point:
+        """In the user's units and signs."""
+
+    def __init__(
+        self,
+        *,
+        best: manyfront.v1.algorithm_pb2.Point | None = ...,
+        worst: manyfront.v1.algorithm_pb2.Point | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["best", b"best", "worst", b"worst"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["best", b"best", "worst", b"worst"]) -> None: ...
+
+global___Scale = Scale
 
 @typing.final
 class GetConvergenceRequest(google.protobuf.message.Message):
@@ -47,55 +154,185 @@ class GetConvergenceRequest(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     STUDY_FIELD_NUMBER: builtins.int
+    WINDOW_FIELD_NUMBER: builtins.int
+    SCALE_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
+    window: builtins.int
+    """How many of the latest results count as recent. By default the stop rule's window, or else a
+    tenth of the results and at least 10.
+    """
+    @property
+    def scale(self) -> global___Scale:
+        """The box to measure in. Give the same one to compare studies, or one study at different times.
+        By default it runs from the present front's best values to 10% beyond its worst, leaving out
+        outliers.
+        """
+
     def __init__(
         self,
         *,
         study: builtins.str = ...,
+        window: builtins.int = ...,
+        scale: global___Scale | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["study", b"study"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["scale", b"scale"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["scale", b"scale", "study", b"study", "window", b"window"]) -> None: ...
 
 global___GetConvergenceRequest = GetConvergenceRequest
 
 @typing.final
 class GetConvergenceResponse(google.protobuf.message.Message):
-    """How the front has improved."""
+    """How the front has improved. Past 5,000 results it may lag by 2% of them, for up to 20 seconds."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    CURVE_FIELD_NUMBER: builtins.int
+    SCALE_FIELD_NUMBER: builtins.int
+    ESTIMATED_FIELD_NUMBER: builtins.int
+    IMPROVEMENT_FIELD_NUMBER: builtins.int
+    WINDOW_FIELD_NUMBER: builtins.int
+    FRONT_SIZE_FIELD_NUMBER: builtins.int
+    estimated: builtins.bool
+    """The values are estimates, as they are beyond three objectives or a front of 20,000."""
+    improvement: builtins.float
+    """The share of the present hypervolume that the last `window` results added, from 0 to 1. Not
+    set until a feasible result precedes them.
+    """
+    window: builtins.int
+    """How many results counted as recent."""
+    front_size: builtins.int
+    """How many designs are on the front."""
+    @property
+    def curve(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Hypervolume]:
+        """Up to 101 points, the last for all results, every one on the same scale. It never falls.
+        Empty while nothing is feasible.
+        """
+
+    @property
+    def scale(self) -> global___Scale:
+        """The box that was measured in. Its worst corner is the reference point."""
+
     def __init__(
         self,
+        *,
+        curve: collections.abc.Iterable[global___Hypervolume] | None = ...,
+        scale: global___Scale | None = ...,
+        estimated: builtins.bool = ...,
+        improvement: builtins.float | None = ...,
+        window: builtins.int = ...,
+        front_size: builtins.int = ...,
     ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_improvement", b"_improvement", "improvement", b"improvement", "scale", b"scale"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_improvement", b"_improvement", "curve", b"curve", "estimated", b"estimated", "front_size", b"front_size", "improvement", b"improvement", "scale", b"scale", "window", b"window"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_improvement", b"_improvement"]) -> typing.Literal["improvement"] | None: ...
 
 global___GetConvergenceResponse = GetConvergenceResponse
 
 @typing.final
+class Hypervolume(google.protobuf.message.Message):
+    """The hypervolume at one point of a study."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    RESULTS_FIELD_NUMBER: builtins.int
+    VALUE_FIELD_NUMBER: builtins.int
+    results: builtins.int
+    """How many results had arrived, feasible or not."""
+    value: builtins.float
+    """The share of the box that the feasible ones dominate, from 0 to 1."""
+    def __init__(
+        self,
+        *,
+        results: builtins.int = ...,
+        value: builtins.float = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["results", b"results", "value", b"value"]) -> None: ...
+
+global___Hypervolume = Hypervolume
+
+@typing.final
 class PickRequest(google.protobuf.message.Message):
-    """Asks for designs chosen from the front."""
+    """Asks for designs chosen from the front. Without a rule the choice is the knee: the design with
+    the least sum of scaled objectives or, where that lies in the worst tenth of one of them, the
+    design whose worst scaled objective is least.
+    """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     STUDY_FIELD_NUMBER: builtins.int
+    COUNT_FIELD_NUMBER: builtins.int
+    LIMITS_FIELD_NUMBER: builtins.int
+    ASPIRATION_FIELD_NUMBER: builtins.int
+    WEIGHTS_FIELD_NUMBER: builtins.int
+    REPRESENTATIVE_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
+    count: builtins.int
+    """How many designs are wanted: 1 by default, at most 100."""
+    representative: builtins.bool
+    """If true, the central design of each of `count` clusters, which together stand for the front."""
+    @property
+    def limits(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[manyfront.v1.resources_pb2.Constraint]:
+        """Only feasible results within these count. Each is on a declared output or a numeric variable."""
+
+    @property
+    def aspiration(self) -> manyfront.v1.algorithm_pb2.Point:
+        """The nearest to these objective values, by scaled Euclidean distance. Objectives that are
+        left out only break ties.
+        """
+
+    @property
+    def weights(self) -> manyfront.v1.algorithm_pb2.Point:
+        """The least weighted sum of scaled objectives. None is negative; one that is left out is 0."""
+
     def __init__(
         self,
         *,
         study: builtins.str = ...,
+        count: builtins.int = ...,
+        limits: collections.abc.Iterable[manyfront.v1.resources_pb2.Constraint] | None = ...,
+        aspiration: manyfront.v1.algorithm_pb2.Point | None = ...,
+        weights: manyfront.v1.algorithm_pb2.Point | None = ...,
+        representative: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["study", b"study"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["aspiration", b"aspiration", "representative", b"representative", "rule", b"rule", "weights", b"weights"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["aspiration", b"aspiration", "count", b"count", "limits", b"limits", "representative", b"representative", "rule", b"rule", "study", b"study", "weights", b"weights"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["rule", b"rule"]) -> typing.Literal["aspiration", "weights", "representative"] | None: ...
 
 global___PickRequest = PickRequest
 
 @typing.final
 class PickResponse(google.protobuf.message.Message):
-    """The chosen designs."""
+    """The chosen designs. While there is nothing to choose from, the call is FAILED_PRECONDITION."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    TRIALS_FIELD_NUMBER: builtins.int
+    REASON_FIELD_NUMBER: builtins.int
+    SCALE_FIELD_NUMBER: builtins.int
+    reason: builtins.str
+    """Why these, in a sentence."""
+    @property
+    def trials(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[manyfront.v1.resources_pb2.Trial]:
+        """The best first; representatives in order of the first objective. Fewer than were asked for
+        where there are no more, or no more fit in a reply.
+        """
+
+    @property
+    def scale(self) -> global___Scale:
+        """The scale of the choice: the front's extent, leaving out outliers. For the knee and for
+        representatives, it is the extent of the part within the limits.
+        """
+
     def __init__(
         self,
+        *,
+        trials: collections.abc.Iterable[manyfront.v1.resources_pb2.Trial] | None = ...,
+        reason: builtins.str = ...,
+        scale: global___Scale | None = ...,
     ) -> None: ...
+    def HasField(self, field_name: typing.Literal["scale", b"scale"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["reason", b"reason", "scale", b"scale", "trials", b"trials"]) -> None: ...
 
 global___PickResponse = PickResponse

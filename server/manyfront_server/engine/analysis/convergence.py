@@ -39,12 +39,15 @@ def improvement(objectives: Floats, feasible: Bools, window: int) -> float | Non
     Returns:
         0 to 1, the same for the same input; None until a feasible result precedes the window.
     """
-    before = len(objectives) - window
-    if before < 1 or not feasible[:before].any():
+    if not can_judge(feasible, window):
         return None
-    counts = np.array([before, len(objectives)])
+    counts = np.array([len(objectives) - window, len(objectives)])
     curve = hypervolumes(objectives, feasible, counts, reference_box(objectives[feasible]))
     return added_share(*curve.hypervolumes)
+
+
+def can_judge(feasible: Bools, window: int) -> bool:
+    return bool(feasible[:-window].any())
 
 
 def added_share(before: float, now: float) -> float | None:

@@ -1,0 +1,109 @@
+"""Pick: from a request in the user's terms to the ids of the chosen trials."""
+
+import numpy as np
+
+from manyfront.v1 import analysis_pb2 as pb
+from manyfront.v1.resources_pb2 import Constraint
+from manyfront_server.engine.analysis import choice
+from manyfront_server.engine.analysis.scale import Scale, front_scale, nondominated
+from manyfront_server.engine.types import Floats, Ints
+from manyfront_server.studies import spec
+from manyfront_server.studies.analysis_scale import from_scale, to_array
+from manyfront_server.studies.errors import Code, RefusalError, invalid, quote, suggestion
+from manyfront_server.studies.ledger import Ledger, Snapshot
+from manyfront_server.studies.problem import Problem, _sides
+from manyfront_server.studies.variables import plain
+
+MOST_PICKS = 100
+MOST_LIMITS = 100
+
+
+def choose(snapshot: Snapshot, request: pb.PickRequest) -> tuple[list[int], pb.PickResponse]:
+    """The ids, and the response but for its trials."""
+    if not 0 <= request.count <= MOST_PICKS:
+        raise invalid("count", f"{request.count} is not from 1 to {MOST_PICKS}")
+    if len(request.limits) > MOST_LIMITS:
+        raise invalid("limits", f"there are {len(request.limits):,}; give at most {MOST_LIMITS}")
+    ledger = snapshot.ledger
+    rows = _candidates(snapshot, request)
+    # An aspiration or a weight keeps its meaning whatever the limits.
+    whole = request.HasField("aspiration") or request.HasField("weights")
+    front = ledger.objectives[snapshot.front if whole else rows]
+    scale = front_scale(front, ledger.objectives[ledger.feasible])
+    order, reason = _rank(scale.apply(ledger.objectives[rows]), scale, ledger.problem, request)
+    among = f"{len(rows):,} non-dominated design{'' if len(rows) == 1 else 's'}"
+    reason += f", of {among}{' within the limits' if request.limits else ''}."
+    ids = ledger.ids[rows[order[: request.count or 1]]].tolist()
+    return ids, pb.PickResponse(reason=reason, scale=from_scale(scale, ledger.problem))
+
+
+def _rank(
+    scaled: Floats, scale: Scale, problem: Problem, request: pb.PickRequest
+) -> tuple[Ints, str]:
+    if request.HasField("aspiration"):
+        aspiration = to_array(request.aspiration, problem, "aspiration") * problem.signs
+        return choice.nearest(scaled, scale.apply(aspiration)), "Nearest to the aspiration"
+    if request.HasField("weights"):
+        weights = np.nan_to_num(to_array(request.weights, problem, "weights"))
+        if weights.min() < 0:
+            name = quote(problem.objective_names[weights.argmin()])
+            raise invalid("weights", f"{name} is {weights.min()}; drop the sign: its goal gives it")
+        if not weights.any():
+            raise invalid("weights", "all are 0; give at least one objective a weight above 0")
+        return choice.weighted(scaled, weights), "Best under the weights"
+    if request.representative:
+        return choice.representatives(scaled, request.count or 1), "Central in each cluster"
+    if scaled.shape[1] == 1 or len(scaled) == 1:
+        return choice.knee(scaled), "Best in every objective"
+    if choice.has_knee(scaled):
+        return choice.knee(scaled), "The knee: least given up over all objectives"
+    return choice.balanced(scaled), "No clear knee, so the most balanced"
+
+
+def _candidates(snapshot: Snapshot, request: pb.PickRequest) -> Ints:
+    """The non-dominated rows among the feasible ones within the limits."""
+    ledger, problem = snapshot.ledger, snapshot.ledger.problem
+    within = ledger.feasible.copy()
+    goals = dict(zip(problem.objective_names, problem.signs, strict=True))
+    uncovers = False  # Whether a design can be left in while one that dominates it is left out.
+    for limit in request.limits:
+        spec._check_constraint(limit)
+        values = _values(ledger, limit)
+        kept = within.copy()
+        for side, bound in _sides(limit):
+            kept &= values * side <= bound * side
+            uncovers |= goals.get(limit.name) != side
+        if within.any() and not kept.any():
+            low, high = values[within].min(), values[within].max()
+            others = "" if limit is request.limits[0] else " within the limits before it"
+            raise _nothing(
+                f"limits: no feasible result meets the limit on {quote(limit.name)}, which runs "
+                f"from {low:.6g} to {high:.6g}{others}; loosen it"
+            )
+        within = kept
+    if not within.any():
+        lack = "feasible result" if len(within) else "result"
+        raise _nothing(f"study: there is no {lack} to pick from yet; run more trials")
+    if not uncovers:
+        return snapshot.front[within[snapshot.front]]
+    rows = np.flatnonzero(within)
+    return rows[nondominated(ledger.objectives[rows])]
+
+
+def _values(ledger: Ledger, limit: Constraint) -> Floats:
+    outputs, variables = ledger.problem.outputs, ledger.problem.variables
+    if limit.name in outputs:
+        return ledger.outputs[:, outputs.index(limit.name)]
+    if limit.name not in variables.names:
+        advice = suggestion(limit.name, outputs + variables.names)
+        raise invalid("limits", f"{quote(limit.name)} is no variable or declared output{advice}")
+    column = variables.names.index(limit.name)
+    members = [plain(value) for value in variables.lists[column]]
+    if any(isinstance(member, str) for member in members):
+        raise invalid("limits", f"{quote(limit.name)} has labels; only numbers can be limited")
+    coordinates = ledger.coordinates[:, column]
+    return np.array(members, float)[coordinates.astype(np.int64)] if members else coordinates
+
+
+def _nothing(message: str) -> RefusalError:
+    return RefusalError(Code.FAILED_PRECONDITION, message)
