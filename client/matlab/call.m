@@ -1,0 +1,59 @@
+function reply = call(method, request)
+% CALL  Makes one call to the server that the environment names, through curl.
+%   It repeats while the server is away or full. A variable's "number" comes back as text, for
+%   STR2DOUBLE: Octave's JSONDECODE can be wrong in the last digit.
+sent = tempname();
+received = tempname();
+cleanup = onCleanup(@() cellfun(@delete, {sent, received}));
+write(sent, jsonencode(request));
+
+url = regexprep(getenv('MANYFRONT_URL'), '/$', '');
+if isempty(url)
+    url = 'http://127.0.0.1:7822';
+end
+command = sprintf(['curl --silent --show-error --noproxy "*" --max-time 60 --output "%s" ' ...
+    '--header "Content-Type: application/json" --data-binary "@%s" --write-out "%%{http_code}" ' ...
+    '"%s/manyfront.v1.StudyService/%s"'], received, sent, url, method);
+if ~isempty(getenv('MANYFRONT_TLS_CA'))
+    command = [command ' --cacert "' variable('MANYFRONT_TLS_CA') '"'];
+end
+if ~isempty(getenv('MANYFRONT_TOKEN_FILE'))
+    token = fileread(getenv('MANYFRONT_TOKEN_FILE'));
+    setenv('MANYFRONT_TOKEN', token(double(token) > 32 & double(token) < 127));
+end
+if ~isempty(getenv('MANYFRONT_TOKEN'))
+    % The shell pipes the token in, since anyone can read a command line.
+    command = ['echo Authorization: Bearer ' variable('MANYFRONT_TOKEN') '| ' command ' --header @-'];
+end
+
+delay = 5 / 16;
+while true
+    write(received, '');
+    [failed, status] = system(command);
+    body = fileread(received);
+    if ~failed && strcmp(status, '200')
+        reply = jsondecode(regexprep(body, '("number":\s*)([-0-9][-+.eE0-9]*)', '$1"$2"'));
+        return
+    elseif ~failed && ~any(strcmp(status, {'429', '499', '502', '503', '504'}))
+        error('manyfront:refused', '%s failed (status %s): %s', method, status, body);
+    end
+    fprintf(2, 'trying again: %s (status %s) %s\n', method, status, body);
+    pause(delay);
+    delay = min(2 * delay, 5);
+end
+end
+
+function write(path, text)
+file = fopen(path, 'w', 'n', 'UTF-8');
+fprintf(file, '%s', text);
+fclose(file);
+end
+
+function text = variable(name)
+% Returns what the shell expands to an environment variable.
+if ispc()
+    text = ['%' name '%'];
+else
+    text = ['$' name];
+end
+end

@@ -1,0 +1,82 @@
+function worker(study, lease)
+% WORKER  Simulates the trials of a Manyfront study until the study is finished.
+%   WORKER(STUDY, LEASE) holds each trial for LEASE seconds between heartbeats; 120 by default.
+if nargin < 2
+    lease = 120;
+end
+[~, host] = system('hostname');
+host = strtrim(host);
+% RAND starts from the same seed in every MATLAB process, but a temporary name differs.
+[~, tag] = fileparts(tempname());
+name = sprintf('matlab@%s:%s', host, tag(1:min(end, 12)));
+
+asked = 0;
+while true
+    % Every retry carries the same request id, so a lost reply does not lose a trial.
+    asked = asked + 1;
+    answer = call('Ask', struct('study', study, 'worker', name, ...
+        'requestId', sprintf('%s-%.6f-%d', tag, now(), asked), 'lease', sprintf('%.3fs', lease)));
+    if isfield(answer, 'trials') && ~isempty(answer.trials)
+        tell(study, attempt(study, answer.trials(1), host));
+    elseif isfield(answer, 'finished') && answer.finished
+        return
+    else
+        pause(str2double(answer.retryAfter(1:end - 1)));
+    end
+end
+end
+
+function report = attempt(study, trial, host)
+held = struct('trialId', trial.id, 'ticket', trial.ticket);
+report = held;
+start = tic;
+try
+    outputs = simulate(structfun(@plain, trial.params, 'UniformOutput', false), @() renew(study, held));
+    report.outputs = containers.Map(keys(outputs), cellfun(@exact, values(outputs), 'UniformOutput', false));
+catch problem
+    % An unclear fault blames neither design nor machine: run after run of them pauses the study.
+    report.failure = struct('fault', 'FAULT_UNCLEAR', 'reason', problem.message);
+    if strcmp(problem.identifier, 'manyfront:stopped')
+        report.failure.fault = 'FAULT_NONE';
+    end
+end
+report.run = struct('host', host, 'duration', sprintf('%.3fs', toc(start)));
+end
+
+function renew(study, held)
+% Raises an error, which ends the simulation, if the run is no longer needed.
+answer = call('Heartbeat', struct('study', study, 'leases', {{held}}));
+if isfield(answer, 'stopTrialIds') && ~isempty(answer.stopTrialIds)
+    error('manyfront:stopped', 'the worker was stopped');
+end
+end
+
+function tell(study, report)
+% A report that is refused as invalid goes again as a failure, so that the status shows why.
+try
+    answer = call('Tell', struct('study', study, 'reports', {{report}}));
+catch problem
+    fprintf(2, 'could not deliver %s\n', jsonencode(report));
+    rethrow(problem);
+end
+receipt = answer.receipts(1);
+fprintf('trial %s: %s\n', report.trialId, receipt.outcome);
+if strcmp(receipt.outcome, 'OUTCOME_INVALID') && ~isfield(report, 'failure')
+    report.failure = struct('fault', 'FAULT_UNCLEAR', 'reason', receipt.detail);
+    tell(study, report);
+end
+end
+
+function value = plain(tagged)
+kind = char(fieldnames(tagged));
+value = tagged.(kind);
+if any(strcmp(kind, {'number', 'integer'}))
+    value = str2double(value);
+end
+end
+
+function text = exact(number)
+% JSONENCODE loses digits and writes NaN as null, so a double travels as text.
+validateattributes(number, {'numeric', 'logical'}, {'scalar', 'real'}, 'simulate', 'each output');
+text = strrep(sprintf('%.17g', number), 'Inf', 'Infinity');
+end

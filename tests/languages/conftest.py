@@ -1,0 +1,58 @@
+import itertools
+import subprocess
+from contextlib import ExitStack, suppress
+
+import psutil
+import pytest
+
+from tests.languages import builds
+from tests.support.server import clean_environment
+
+
+class Worker(subprocess.Popen):
+    def __init__(self, command, folder, environment, log):
+        self._log = log
+        with log.open("wb") as file:
+            super().__init__(
+                command,
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+            )
+
+    def log(self):
+        return self._log.read_text()
+
+    def finish(self):
+        assert self.wait(120) == 0, self.log()
+
+    def close(self):
+        if self.poll() is None:
+            for process in [self, *psutil.Process(self.pid).children(recursive=True)]:
+                with suppress(psutil.Error):
+                    process.kill()
+        self.wait()
+        print(self.args, self.log(), sep="\n")  # pytest shows it after a failure
+
+
+@pytest.fixture(params=[language for language in builds.RECIPES if language != "python"])
+def language(request):
+    return request.param
+
+
+@pytest.fixture
+def start_worker(tmp_path):
+    numbers = itertools.count()
+    with ExitStack() as stack:
+
+        def start(language, server, study, lease=120, **variables):
+            addresses = {"MANYFRONT_SERVER": server.address, "MANYFRONT_URL": server.http_url}
+            environment = clean_environment(**addresses | variables)
+            log = tmp_path / f"{language}-{next(numbers)}.log"
+            worker = Worker(*builds.command(language, study, lease), environment, log)
+            stack.callback(worker.close)
+            return worker
+
+        yield start

@@ -1,0 +1,69 @@
+"""Tokens and TLS in each worker."""
+
+from contextlib import closing
+
+import pytest
+
+import manyfront
+from tests.languages import beam
+from tests.support import eventually
+from tests.support.certificates import make_certificates
+from tests.support.server import ServerProcess
+
+pytestmark = pytest.mark.timeout(1200)  # the first run compiles
+
+ADMIN, WORK, WRONG = "admin-0123456789abcdef", "work+0123456789/abcdef=", "wrong-0123456789abcdef"
+
+
+@pytest.fixture(scope="session")
+def guarded(tmp_path_factory, certificates):
+    tokens = {"MANYFRONT_TOKENS": f"admin:{ADMIN},work:{WORK}"}
+    server = ServerProcess(tmp_path_factory.mktemp("server"), *certificates.flags, env=tokens)
+    with closing(server):
+        yield server.start()
+
+
+@pytest.fixture
+def study(guarded, certificates, name):
+    with manyfront.connect(guarded.address, token=ADMIN, tls_ca=certificates.ca) as client:
+        yield client.create_study(beam.spec(name, budget=1))
+
+
+def test_works_over_tls_with_a_token_file_as_windows_saves_it(
+    language, guarded, certificates, study, start_worker, tmp_path
+):
+    file = tmp_path / "my token"
+    file.write_text(f"\ufeff{WORK}\r\n")
+    access = {"MANYFRONT_TLS_CA": str(certificates.ca), "MANYFRONT_TOKEN_FILE": str(file)}
+
+    start_worker(language, guarded, study.name, **access).finish()
+
+    assert study.status().state == "finished"
+
+
+def test_a_wrong_token_ends_it_with_the_reason(
+    language, guarded, certificates, study, start_worker
+):
+    access = {"MANYFRONT_TLS_CA": str(certificates.ca), "MANYFRONT_TOKEN": WRONG}
+    with (
+        manyfront.connect(guarded.address, token=WRONG, tls_ca=certificates.ca) as client,
+        pytest.raises(manyfront.AccessError) as refusal,
+    ):
+        client.studies()
+
+    worker = start_worker(language, guarded, study.name, **access)
+
+    assert worker.wait(120) == 1
+    assert str(refusal.value) in worker.log()
+    assert WRONG not in worker.log()
+
+
+def test_a_server_from_another_authority_is_not_trusted(
+    language, guarded, study, start_worker, tmp_path
+):
+    access = {"MANYFRONT_TLS_CA": str(make_certificates(tmp_path).ca), "MANYFRONT_TOKEN": WORK}
+
+    worker = start_worker(language, guarded, study.name, **access)
+
+    eventually(lambda: "trying again" in worker.log())
+    assert study.trials() == []

@@ -1,0 +1,61 @@
+"""How each worker holds on to a trial, and lets go of it."""
+
+import signal
+import time
+from contextlib import closing
+
+import pytest
+
+from tests.languages import beam
+from tests.languages.relay import Relay
+from tests.support import eventually
+
+pytestmark = pytest.mark.timeout(1200)  # the first run compiles
+
+LEASE = 4
+
+
+def sturdy_beam(name, **changes):
+    spec = beam.spec(name, **changes)
+    spec["variables"]["width"]["low"] = 0.1  # never too slender
+    return spec
+
+
+def test_a_long_run_is_renewed_then_stopped_and_the_next_handed_back(
+    language, client, server, start_worker, name
+):
+    study = client.create_study(sturdy_beam(name, seconds=600.0, budget=2))
+    worker = start_worker(language, server, name, lease=LEASE)
+    eventually(study.trials)
+    time.sleep(LEASE + 2)
+    assert [(trial.state, trial.attempt) for trial in study.trials()] == [("leased", 1)]
+
+    # Only its ticket can tell the worker that the trial has gone to somebody else.
+    worker.send_signal(signal.SIGSTOP)
+    study.release(1)
+    assert [trial.id for trial in study.ask(1)] == [1]
+    worker.send_signal(signal.SIGCONT)
+    eventually(lambda: len(study.trials()) == 2)
+    assert (study.trial(1).state, study.trial(1).attempt) == ("leased", 2)
+
+    if language != "matlab":  # which cannot catch a signal
+        worker.terminate()
+        worker.wait(60)
+        assert (study.trial(2).state, study.trial(2).reason) == ("queued", "the worker was stopped")
+
+
+def test_lost_replies_lose_no_trial_and_no_result(language, client, server, start_worker, name):
+    study = client.create_study(sturdy_beam(name, budget=1))
+    over_http = language in ("curl", "matlab")
+    target = server.http_url.removeprefix("http://").rstrip("/") if over_http else server.address
+    with closing(Relay(target, marker=name.encode())) as relay:
+        through = {"MANYFRONT_SERVER": relay.address, "MANYFRONT_URL": f"http://{relay.address}"}
+        worker = start_worker(language, server, name, lease=3600, **through)
+        eventually(study.trials)
+        relay.cut(marker=b"mass")
+        eventually(lambda: study.trials("completed"))
+        relay.cut()
+        worker.finish()
+
+    assert study.trial(1).attempt == 1
+    assert "trial 1: OUTCOME_DUPLICATE" in worker.log()
