@@ -7,4 +7,4 @@ from manyfront_server.engine.settings import Outline, Settings
 
 def choose(settings: Settings, outline: Outline) -> Settings:
     """The settings with a named method, and the options that we have measured to be best."""
-    return replace(settings, name="unsga3")
+    return replace(settings, name="unsga3" if settings.aspirations is None else "rnsga3")

@@ -19,7 +19,7 @@ class Niches:
     along: Floats
     across: Floats
 
-    def penalised(self, theta: float) -> Floats:
+    def penalised(self, theta: float | Floats) -> Floats:
         """d1 + θ·d2 (Deb and Jain's equation 1)."""
         return self.along + theta * self.across
 
@@ -61,6 +61,6 @@ def fill(
     return np.where(settled, -1.0, turn + random.random(len(keys))).argsort(kind="stable")[:places]
 
 
-def nearest_each(niches: Niches, rows: Ints) -> Ints:
-    """Of `rows`, which the niches describe, the nearest to each direction that has any."""
-    return rows[places_within(niches.index, niches.across) == 0]
+def nearest_each(niches: Niches) -> Bools:
+    """Which rows are the nearest to their direction."""
+    return np.asarray(places_within(niches.index, niches.across) == 0, dtype=np.bool_)

@@ -8,11 +8,11 @@ import numpy as np
 
 from manyfront_server.engine import penalties
 from manyfront_server.engine.plan import Memory
-from manyfront_server.engine.types import Bools, Floats
+from manyfront_server.engine.types import Bools, Floats, Ints
 
 _FURTHEST = 1e4  # normalised values are cut off here, so that their squares keep their precision
 _NARROWEST = 1e-12  # of an objective's magnitude; a smaller range is rounding noise
-_NEAR_AXIS = 1e-4
+NEAR_AXIS = 1e-4
 _OUTGROWN = 1e3
 
 
@@ -43,13 +43,8 @@ def by_intercepts(objectives: Floats, memory: Memory, front: Bools) -> Memory:
     objectives, among, memory = screened(objectives, front, memory)
     ideal, worst = memory["ideal"], objectives.max(axis=0)
     fallback = widened(ideal, worst if among is None else objectives[among].max(axis=0), worst)
-    # The paper compares raw values, which lets the objective with the largest unit choose every
-    # extreme point. We compare them on the last scale, unless the front has outgrown it.
-    scale = fallback - ideal
-    if "nadir" in memory:
-        scale = np.maximum(memory["nadir"] - ideal, scale / _OUTGROWN)
-    scaled = _scaled(objectives - ideal, scale)
-    rows = _achievement(scaled).argmin(axis=0)
+    scaled, scale = provisional(objectives, memory, fallback)
+    rows = extreme_rows(scaled)
     intercepts = _intercepts(scaled[rows])
     if intercepts is None:
         # The paper is silent on a degenerate hyperplane, which is common.
@@ -57,6 +52,18 @@ def by_intercepts(objectives: Floats, memory: Memory, front: Bools) -> Memory:
     else:
         nadir = widened(ideal, np.minimum(ideal + intercepts * scale, worst), worst)
     return {**memory, "nadir": nadir, "extremes": objectives[rows]}
+
+
+def provisional(objectives: Floats, memory: Memory, worst: Floats) -> tuple[Floats, Floats]:
+    """Values to choose extreme points by, and their scale: the last, unless `worst` dwarfs it.
+
+    The papers compare raw values, which lets the objective with the largest unit choose them all.
+    """
+    ideal = memory["ideal"]
+    scale = widened(ideal, worst, worst) - ideal
+    if "nadir" in memory:
+        scale = np.maximum(memory["nadir"] - ideal, scale / _OUTGROWN)
+    return _scaled(objectives - ideal, scale), scale
 
 
 def screened(
@@ -81,18 +88,18 @@ def widened(ideal: Floats, nadir: Floats, worst: Floats) -> Floats:
     return nadir if wide.all() else np.where(wide, nadir, np.maximum(worst, least))
 
 
-def _achievement(scaled: Floats) -> Floats:
-    """Equation 4 for every row and axis.
+def extreme_rows(scaled: Floats) -> Ints:
+    """For each axis, the row that minimises equation 4.
 
     The paper's weight of 1e-6 picks whatever lies nearest the axis, however far from the front, and
     then remembers it for good. With 1e-4, a converged point close to the axis replaces it.
     """
     if scaled.shape[1] == 1:
-        return scaled
+        return np.asarray(scaled.argmin(axis=0))
     ordered = np.sort(scaled, axis=1)
     largest = ordered[:, -1:]
     others = np.where(scaled == largest, ordered[:, -2:-1], largest)
-    return np.maximum(scaled, others / _NEAR_AXIS)
+    return np.asarray(np.maximum(scaled, others / NEAR_AXIS).argmin(axis=0))
 
 
 def _intercepts(extremes: Floats) -> Floats | None:

@@ -14,6 +14,14 @@ from manyfront_server.engine.types import Floats, Ints, Space, State
 
 Memory = Mapping[str, NDArray[Any]]
 
+# Families of random streams. Family 0 is counted by `State.draws`; the models use 10 and up.
+SAMPLE_STREAMS = 1
+DIRECTION_STREAMS = 2
+
+
+def stream(seed: int, number: int, family: int) -> Generator:
+    return Generator(np.random.PCG64([family, number, seed % 2**64]))
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -39,8 +47,7 @@ class Plan:
         return np.flatnonzero(self.space.levels)
 
     def stream(self, number: int, family: int = 0) -> Generator:
-        """One of the study's random streams. Family 0 is counted by `State.draws`."""
-        return Generator(np.random.PCG64([family, number, self.seed % 2**64]))
+        return stream(self.seed, number, family)
 
 
 @dataclass(frozen=True)

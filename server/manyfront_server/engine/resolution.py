@@ -38,6 +38,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "theta": (0, 10**6),
     "epsilon": (0, 1),
     "shrink": (1e-6, 1),
+    "nadir_weight": (1, 10**12),
     "nadir_share": (0.01, 0.99),
     "crossover_rate": (0, 1),
     "crossover_index": (0, 1000),

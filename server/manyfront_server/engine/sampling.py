@@ -6,12 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
-from manyfront_server.engine.plan import Plan
+from manyfront_server.engine.plan import SAMPLE_STREAMS, Plan
 from manyfront_server.engine.settings import chosen
 from manyfront_server.engine.types import Floats
 from manyfront_server.engine.variation import buildable
 
-_SAMPLE_STREAMS = 1
 _LARGEST_BLOCK = 512  # a block is made again for every ask that draws on it
 _LISTABLE = 20_000
 _RANDOM_ROUNDS = 16
@@ -23,7 +22,7 @@ def sample(plan: Plan, start: int, count: int) -> Floats:
     size = min(chosen(plan.settings.first_sample), _LARGEST_BLOCK)
     first = start // size
     blocks = [
-        _latin_hypercube(size, plan.variables, plan.stream(number, _SAMPLE_STREAMS))
+        _latin_hypercube(size, plan.variables, plan.stream(number, SAMPLE_STREAMS))
         for number in range(first, (start + count - 1) // size + 1)
     ]
     return buildable(plan, np.concatenate(blocks)[start - first * size :][:count])

@@ -40,6 +40,7 @@ class Settings:
     nadir_way: str | None = None
     nadir_share: float | None = None
     nadir_until: int | None = None
+    nadir_weight: float | None = None
     crossover_rate: float | None = None
     crossover_index: float | None = None
     mutation_rate: float | None = None

@@ -44,7 +44,7 @@ def lattice(objectives: int, divisions: tuple[int, ...]) -> Floats:
     """Das and Dennis's points. A second layer is shrunk by half toward the centre."""
     layers = [_layer(objectives, count) for count in divisions]
     layers[1:] = [inner / 2 + 0.5 / objectives for inner in layers[1:]]
-    return _frozen(distinct(np.concatenate(layers)))
+    return frozen(distinct(np.concatenate(layers)))
 
 
 def _layer(objectives: int, divisions: int) -> Floats:
@@ -63,24 +63,27 @@ def spread(objectives: int, count: int) -> Floats:
     """
     fixed = distinct(np.vstack([np.full(objectives, 1 / objectives), np.eye(objectives)]))
     if count <= len(fixed) or objectives == 1:
-        return _frozen(fixed[:count])
+        return frozen(fixed[:count])
     candidates = uniform(objectives, _CANDIDATES * count, np.random.default_rng(0))
     picks = furthest_first(candidates, fixed, count - len(fixed))
-    return _frozen(np.vstack([fixed, candidates[picks]]))
+    return frozen(np.vstack([fixed, candidates[picks]]))
 
 
 def furthest_first(candidates: Floats, taken: Floats, count: int) -> list[int]:
-    """`count` rows of `candidates`, each the furthest from `taken` and from those before it."""
+    """Up to `count` rows of `candidates`, each the furthest from `taken` and the earlier ones.
+
+    Rows that repeat one of those are never picked.
+    """
     squares = np.einsum("ij,ij->i", candidates, candidates)
     gaps = np.full(len(candidates), np.inf)
-    for point in taken:
-        np.minimum(gaps, squares - 2 * (candidates @ point) + point @ point, out=gaps)
-    picks = []
-    for _ in range(count):
-        pick = int(gaps.argmax())
+    for start in range(0, len(taken), 128):
+        block = taken[start : start + 128]
+        apart = np.einsum("ij,ij->i", block, block) - 2 * candidates @ block.T
+        np.minimum(gaps, squares + apart.min(axis=1), out=gaps)
+    picks: list[int] = []
+    while len(picks) < min(count, len(gaps)) and gaps[pick := int(gaps.argmax())] > 1e-12:
         picks.append(pick)
         np.minimum(gaps, squares - 2 * (candidates @ candidates[pick]) + squares[pick], out=gaps)
-        gaps[pick] = -np.inf
     return picks
 
 
@@ -95,7 +98,7 @@ def supplied(objectives: int, weights: tuple[Point, ...]) -> Floats:
     given = np.array(weights, dtype=np.float64).reshape(-1, objectives)
     given /= given.max(axis=1, keepdims=True)
     given /= given.sum(axis=1, keepdims=True)
-    return _frozen(distinct(np.vstack([given, np.eye(objectives)])))
+    return frozen(distinct(np.vstack([given, np.eye(objectives)])))
 
 
 def configured(settings: Settings, objectives: int) -> Floats:
@@ -113,7 +116,7 @@ def distinct(directions: Floats) -> Floats:
     return directions[np.sort(first)]
 
 
-def _frozen(directions: Floats) -> Floats:
+def frozen(directions: Floats) -> Floats:
     """Cached arrays are shared between studies."""
     directions.flags.writeable = False
     return directions

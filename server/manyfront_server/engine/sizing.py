@@ -3,11 +3,11 @@
 import math
 
 from manyfront_server.engine import simplex
-from manyfront_server.engine.settings import MOST_DIRECTIONS, Outline, Settings
+from manyfront_server.engine.settings import MOST_DIRECTIONS, Outline, Settings, chosen
 from manyfront_server.engine.types import SettingError
 
 DIRECTION_SETTINGS = frozenset({"divisions", "directions", "direction_count"})
-_SMALLEST = 8
+SMALLEST = 8
 # A lattice is used where it gives at least this share of the population a direction of its own.
 _FULL_ENOUGH = 0.75
 
@@ -21,23 +21,44 @@ def affordable(outline: Outline) -> int:
     usual = {1: 100, 2: 100, 3: 92, 4: 120}.get(outline.objectives, 280)
     if outline.budget is None:
         return usual
-    return min(usual, max(_SMALLEST, multiple_of_four(1.5 * math.sqrt(outline.budget))))
+    return min(usual, max(SMALLEST, multiple_of_four(1.5 * math.sqrt(outline.budget))))
 
 
 def multiple_of_four(least: float) -> int:
     return 4 * math.ceil(least / 4)
 
 
-def with_directions(settings: Settings, outline: Outline) -> Settings:
-    """The settings with a population and one way to make directions that fit each other."""
+def way_given(settings: Settings) -> bool:
+    """Whether the settings say how to make directions. They may say it in only one way."""
     given = sorted(key for key in DIRECTION_SETTINGS if getattr(settings, key) is not None)
     if len(given) > 1:
         raise SettingError(given[0], f"cannot be given with {given[1]}; keep one of them")
-    if not given:
-        return _fitted(settings, outline)
+    return bool(given)
+
+
+def with_at_most(
+    settings: Settings, objectives: int, most: int, full_enough: float = _FULL_ENOUGH
+) -> Settings:
+    """The settings with a lattice that comes near `most` directions, or else just that many."""
+    divisions = simplex.largest_lattice(objectives, most)
+    if divisions and (
+        objectives == 1 or simplex.lattice_size(objectives, divisions) >= full_enough * most
+    ):
+        return settings.with_defaults(divisions=divisions)
+    return settings.with_defaults(direction_count=most)
+
+
+def with_directions(settings: Settings, outline: Outline) -> Settings:
+    """The settings with a population and one way to make directions that fit each other."""
+    if not way_given(settings):
+        if settings.population is not None:
+            return with_at_most(settings, outline.objectives, settings.population)
+        # Where the population is ours to choose, it can shrink to fit a lattice.
+        room = max(affordable(outline), multiple_of_four(outline.objectives + 1))
+        settings = with_at_most(settings, outline.objectives, room, full_enough=0.45)
     count = direction_count(settings, outline.objectives)
     # A handful of directions still needs enough members to breed from (Deb and Jain, table XI).
-    least = _SMALLEST if settings.divisions else min(affordable(outline), 10 * outline.objectives)
+    least = SMALLEST if settings.divisions else min(affordable(outline), 10 * outline.objectives)
     if outline.objectives == 1:
         least = affordable(outline)
     return holding(settings, count, least)
@@ -66,7 +87,7 @@ def direction_count(settings: Settings, objectives: int) -> int:
                 f"with the axes there are {count:,}; give at most {MOST_DIRECTIONS - objectives:,}",
             )
         return count
-    return 1 if objectives == 1 else settings.direction_count or 0
+    return 1 if objectives == 1 else chosen(settings.direction_count)
 
 
 def lattice_size(objectives: int, divisions: tuple[int, ...], most: int) -> int:
@@ -84,17 +105,11 @@ def lattice_size(objectives: int, divisions: tuple[int, ...], most: int) -> int:
     )
 
 
-def _fitted(settings: Settings, outline: Outline) -> Settings:
-    objectives = outline.objectives
-    room = settings.population or affordable(outline)
-    divisions = simplex.largest_lattice(objectives, room)
-    if objectives == 1:
-        return settings.with_defaults(population=room, divisions=divisions)
-    if divisions is not None:
-        count = simplex.lattice_size(objectives, divisions)
-        # Where the population is ours to choose, it can shrink to fit the lattice.
-        if count >= room * (_FULL_ENOUGH if settings.population else 0.45):
-            population = max(_SMALLEST, multiple_of_four(count))
-            return settings.with_defaults(population=population, divisions=divisions)
-    room = settings.population or max(room, multiple_of_four(objectives + 1))
-    return settings.with_defaults(population=room, direction_count=room)
+def at_most(settings: Settings, population: int) -> None:
+    """Refuses a population that a method's selection would take too long over."""
+    if chosen(settings.population) > population:
+        raise SettingError(
+            "population",
+            f"{settings.population:,} is too many for {settings.name}; use at most {population:,},"
+            " and no more directions than that, or choose another method",
+        )

@@ -4,27 +4,36 @@ from collections.abc import Callable
 
 import numpy as np
 
-from manyfront_server.engine import mating, niching, normalisation, simplex, sizing
+from manyfront_server.engine import adaptation, mating, niching, normalisation, simplex, sizing
 from manyfront_server.engine.plan import Contest, Memory, Method, Plan, Survivors
 from manyfront_server.engine.ranking import last_front, pareto_ranks
 from manyfront_server.engine.settings import Outline, Settings
-from manyfront_server.engine.types import Floats, State
+from manyfront_server.engine.types import Floats
+
+# From the memory and the normalised first front, to the directions and the memory to keep.
+Aim = Callable[[Memory, Floats], tuple[Floats, Memory]]
 
 
 def choose(settings: Settings, outline: Outline) -> Settings:
     return sizing.with_directions(settings, outline).with_defaults(adaptive=False)
 
 
-def survive_toward(plan: Plan, contest: Contest, aim: Callable[[Memory], Floats]) -> Survivors:
+def survive_toward(plan: Plan, contest: Contest, aim: Aim) -> Survivors:
     """Algorithm 1, with the directions that `aim` gives once the scale is known."""
     ranks = pareto_ranks(contest.objectives)
     last = last_front(ranks, contest.places)
     rows = np.flatnonzero(ranks <= last)
     objectives, ranks = contest.objectives[rows], ranks[rows]
     memory = normalisation.by_intercepts(objectives, contest.memory, ranks == 0)
-    niches = niching.associate(normalisation.normalise(objectives, memory), aim(memory))
+    normalised = normalisation.normalise(objectives, memory)
+    directions, memory = aim(memory, normalised[ranks == 0] if last else normalised)
+    niches = niching.associate(normalised, directions)
     theta = plan.settings.theta
-    merit = niches.across if theta is None else niches.penalised(theta)
+    merit = niches.across
+    if theta is not None:
+        # The scale rests on the designs at the axes, so there distance counts as in equation 4.
+        axis = directions.max(axis=1)[niches.index] == 1
+        merit = niches.penalised(np.where(axis, max(theta, 1 / normalisation.NEAR_AXIS), theta))
     kept = niching.fill(
         niches.index, merit, ranks < last, contest.places, contest.random, ordered=theta is not None
     )
@@ -33,15 +42,22 @@ def survive_toward(plan: Plan, contest: Contest, aim: Callable[[Memory], Floats]
 
 
 def survive(plan: Plan, contest: Contest) -> Survivors:
-    return survive_toward(plan, contest, lambda memory: _directions(plan, memory))
+    def aim(memory: Memory, front: Floats) -> tuple[Floats, Memory]:
+        directions = _directions(plan, memory)
+        # Once a generation, which gives a direction time to attract a design.
+        generation = contest.seen // plan.population
+        if plan.settings.adaptive and generation > memory.get("adapted", [0])[0]:
+            directions = adaptation.adapt(_directions(plan, {}), directions, front)
+            memory = {**memory, "directions": directions, "adapted": np.array([generation])}
+        return directions, memory
+
+    return survive_toward(plan, contest, aim)
 
 
 def _directions(plan: Plan, memory: Memory) -> Floats:
+    if "directions" in memory:
+        return memory["directions"]
     return simplex.configured(plan.settings, plan.objectives)
-
-
-def present_directions(plan: Plan, state: State) -> Floats:
-    return _directions(plan, state.memory)
 
 
 METHOD = Method(
@@ -49,5 +65,5 @@ METHOD = Method(
     choose=choose,
     survive=survive,
     mate=mating.at_random,
-    directions=present_directions,
+    directions=lambda plan, state: _directions(plan, state.memory),
 )

@@ -1,0 +1,70 @@
+"""DNPE (Sun, Yen and Yi, section II-A): one single-objective search for each corner of the front.
+
+The paper runs the searches one after another. Here they share one population, so that every worker
+has something to do and every result counts for every corner.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from manyfront_server.engine import mating, normalisation
+from manyfront_server.engine.plan import Contest, Memory, Plan, Survivors
+from manyfront_server.engine.settings import Settings, chosen
+from manyfront_server.engine.types import Floats, Ints, State
+
+# The paper's λ is 100. On a flat front that puts the optimum of equation 2 a share (M - 1) / 2λ
+# away from the corner, so that its own error of 0.01 could never be reached.
+_WEIGHT = 1e5
+_SHARING = 0.25  # the chance that a father comes from any corner's search
+PHASE = "estimating the nadir point"
+
+
+def with_defaults(settings: Settings) -> Settings:
+    return settings.with_defaults(nadir_weight=_WEIGHT, crossover_index=20.0)
+
+
+def scores(normalised: Floats, weight: float) -> Floats:
+    """Equation 2 for each row and corner.
+
+    It assumes an ideal point at the origin and like scales, so it is given normalised values.
+    """
+    others = normalised**2 @ (1 - np.eye(normalised.shape[1]))
+    return np.asarray(np.abs(normalised) + weight * others, dtype=np.float64)
+
+
+def estimate(plan: Plan, objectives: Floats, memory: Memory) -> Memory:
+    """The memory with the best design ever found for each corner, and the nadir that they span."""
+    if "extremes" in memory:
+        objectives = np.concatenate([memory["extremes"], objectives])
+    objectives, _, memory = normalisation.screened(objectives, None, memory)
+    ideal, worst = memory["ideal"], objectives.max(axis=0)
+    scaled, _ = normalisation.provisional(objectives, memory, worst)
+    extremes = objectives[scores(scaled, chosen(plan.settings.nadir_weight)).argmin(axis=0)]
+    # Definition 2 takes each objective from its own corner, which holds only for a simplex.
+    nadir = normalisation.widened(ideal, extremes.max(axis=0), worst)
+    return {**memory, "nadir": nadir, "extremes": extremes}
+
+
+def survive(plan: Plan, contest: Contest) -> Survivors:
+    """Each corner's best, then each corner's second best, and so on."""
+    memory = estimate(plan, contest.objectives, contest.memory)
+    normalised = normalisation.normalise(contest.objectives, memory)
+    order = scores(normalised, chosen(plan.settings.nadir_weight)).argsort(axis=0, kind="stable")
+    places = order.argsort(axis=0)
+    rows = np.lexsort((contest.random.random(len(places)), places.min(axis=1)))[: contest.places]
+    return Survivors(rows, {**memory, "niche": places[rows].argmin(axis=1).astype(np.int16)})
+
+
+def mate(plan: Plan, state: State, count: int, random: Generator) -> Ints:
+    """Tournaments within one corner's search. Some fathers carry progress between the searches."""
+    parents = mating.by_tournament(plan, state, count, random)
+    niche = state.memory.get("niche")
+    if niche is None or len(niche) < len(state.population):
+        return parents
+    members = niche.argsort(kind="stable")
+    sizes = np.bincount(niche)
+    mine = niche[parents[0]]
+    place = (random.random((2, count)).min(axis=0) * sizes[mine]).astype(np.int64)
+    kin = members[(sizes.cumsum() - sizes)[mine] + place]
+    parents[1] = np.where(random.random(count) < _SHARING, parents[1], kin)
+    return parents

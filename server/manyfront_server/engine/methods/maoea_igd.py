@@ -1,0 +1,123 @@
+"""MaOEA/IGD (Sun, Yen and Yi): find the corners, then approach the flat front between them."""
+
+import numpy as np
+from numpy.random import Generator
+
+from manyfront_server.engine import corners, mating, normalisation, simplex, sizing
+from manyfront_server.engine.plan import Contest, Memory, Method, Plan, Survivors
+from manyfront_server.engine.ranking import last_front
+from manyfront_server.engine.settings import Outline, Settings, chosen
+from manyfront_server.engine.types import Floats, Ints, SettingError, State
+
+_MOST_POPULATION = 1_000  # the assignment is cubic in it
+_SHARE = 0.3
+_GENERATIONS = 50  # of the search for the corners, in a study with no budget
+_SEARCH_SETTINGS = ("nadir_share", "nadir_until", "nadir_weight")
+
+
+def choose(settings: Settings, outline: Outline) -> Settings:
+    settings = sizing.with_directions(settings, outline).with_defaults(crossover_index=20.0)
+    sizing.at_most(settings, _MOST_POPULATION)
+    if settings.ideal is None and settings.nadir is None:
+        return corners.with_defaults(_with_search(settings, outline.budget))
+    if settings.ideal is None or settings.nadir is None:
+        missing = "ideal" if settings.ideal is None else "nadir"
+        raise SettingError(missing, "is missing; give both ideal and nadir, or neither")
+    if not np.less(settings.ideal, settings.nadir).all():
+        raise SettingError("nadir", "must be worse than ideal in every objective")
+    for key in _SEARCH_SETTINGS:
+        if getattr(settings, key) is not None:
+            raise SettingError(key, "with ideal and nadir there is no search; leave it out")
+    return settings
+
+
+def _with_search(settings: Settings, budget: int | None) -> Settings:
+    if settings.nadir_until is not None:
+        return settings
+    if budget is not None:
+        share = settings.nadir_share or _SHARE
+        return settings.with_defaults(nadir_share=share, nadir_until=max(1, round(share * budget)))
+    if settings.nadir_share is not None:
+        raise SettingError("nadir_share", "needs a budget; give one, or give nadir_until instead")
+    return settings.with_defaults(nadir_until=_GENERATIONS * chosen(settings.population))
+
+
+def _searching(plan: Plan, seen: int) -> bool:
+    return seen < (plan.settings.nadir_until or 0)
+
+
+def proximity(normalised: Floats, points: Floats) -> tuple[Ints, Floats]:
+    """Each row's rank, 0 to 2 (definitions 5 to 7), and distance to each point (algorithm 4)."""
+    worse, better = np.zeros((2, len(normalised), len(points)))
+    for values, targets in zip(normalised.T, points.T, strict=True):
+        gaps = values[:, None] - targets
+        gaps *= np.abs(gaps)
+        excess = np.maximum(gaps, 0)
+        worse += excess
+        better += excess - gaps
+    dominates = ((worse == 0) & (better > 0)).any(axis=1)
+    dominated = ((better == 0) & (worse > 0)).any(axis=1)
+    ranks = np.where(dominates, 0, np.where(dominated, 2, 1))
+    distances = np.sqrt(worse + better * (ranks != 1)[:, None])  # equation 4 for the middle rank
+    distances[dominates] *= -1
+    return ranks, distances
+
+
+def _scale(plan: Plan, contest: Contest) -> tuple[Memory, Memory]:
+    """The memory to keep, and the ideal and nadir points that span the utopian front."""
+    memory = contest.memory
+    if plan.settings.nadir is None:
+        # The selection that ends the search is the last to move the nadir, in all of its chunks.
+        if "searched" not in memory or memory["searched"][0] == contest.seen:
+            memory = corners.estimate(plan, contest.objectives, memory)
+            memory = {**memory, "searched": np.array([contest.seen])}
+        memory = normalisation.screened(contest.objectives, None, memory)[2]
+        return memory, memory
+    memory = normalisation.screened(contest.objectives, None, memory)[2]
+    ideal, nadir = np.array(plan.settings.ideal), np.array(plan.settings.nadir)
+    shown = normalisation.widened(memory["ideal"], nadir, memory["ideal"] + (nadir - ideal))
+    return {**memory, "nadir": shown}, {"ideal": ideal, "nadir": nadir}
+
+
+def survive(plan: Plan, contest: Contest) -> Survivors:
+    """Algorithm 6, on normalised values, where the paper lets the largest unit decide.
+
+    The paper starts again from a random population once the corners are found. Results are too
+    dear for that, so this goes on from the search's.
+    """
+    if _searching(plan, contest.seen):
+        return corners.survive(plan, contest)
+    from scipy.optimize import linear_sum_assignment  # slow to load, and no other method needs it
+
+    memory, scale = _scale(plan, contest)
+    points = simplex.configured(plan.settings, plan.objectives)  # algorithm 2
+    ranks, distances = proximity(normalisation.normalise(contest.objectives, scale), points)
+    last = last_front(ranks, contest.places)
+    settled, rivals = np.flatnonzero(ranks < last), np.flatnonzero(ranks == last)
+    # "Uniformly select" is all that line 10 says; we draw the points without replacement.
+    drawn = np.resize(contest.random.permutation(len(points)), contest.places - len(settled))
+    assigned = linear_sum_assignment(distances[np.ix_(rivals, drawn)].T)[1]
+    rows = np.concatenate([settled, rivals[assigned]])
+    rows = rows[np.lexsort((distances[rows].min(axis=1), ranks[rows]))]  # for algorithm 5
+    return Survivors(rows, {key: array for key, array in memory.items() if key != "niche"})
+
+
+def mate(plan: Plan, state: State, count: int, random: Generator) -> Ints:
+    way = corners.mate if _searching(plan, state.seen) else mating.by_tournament
+    return way(plan, state, count, random)
+
+
+def phase(plan: Plan, state: State) -> str:
+    if _searching(plan, state.seen):
+        return f"{corners.PHASE} (DNPE, until {plan.settings.nadir_until:,} results)"
+    return "evolving"
+
+
+METHOD = Method(
+    uses=frozenset({"divisions", "direction_count", "ideal", "nadir", *_SEARCH_SETTINGS}),
+    choose=choose,
+    survive=survive,
+    mate=mate,
+    directions=lambda plan, state: simplex.configured(plan.settings, plan.objectives),
+    phase=phase,
+)

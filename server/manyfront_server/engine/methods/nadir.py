@@ -1,0 +1,54 @@
+"""Only the corners of the front, for its nadir point: by DNPE, or by NSGA-III on the axes."""
+
+import numpy as np
+from numpy.random import Generator
+
+from manyfront_server.engine import corners, mating, normalisation, sizing
+from manyfront_server.engine.methods import nsga3
+from manyfront_server.engine.plan import Contest, Method, Plan, Survivors
+from manyfront_server.engine.settings import Outline, Settings
+from manyfront_server.engine.types import Ints, SettingError, State
+
+
+def choose(settings: Settings, outline: Outline) -> Settings:
+    # Four members a corner is what the counts in Deb and Jain's table XIII are multiples of.
+    settings = sizing.holding(settings, outline.objectives, max(12, 4 * outline.objectives))
+    if settings.nadir_way != "axes":
+        return corners.with_defaults(settings).with_defaults(nadir_way="dnpe", crossover_rate=0.9)
+    if settings.nadir_weight is not None:
+        raise SettingError("nadir_weight", 'only nadir_way = "dnpe" uses it; leave it out')
+    return settings
+
+
+def survive(plan: Plan, contest: Contest) -> Survivors:
+    if plan.settings.nadir_way == "dnpe":
+        return corners.survive(plan, contest)
+    # Deb and Jain, section VI-D.
+    axes = np.eye(plan.objectives)
+    return nsga3.survive_toward(plan, contest, lambda memory, front: (axes, memory))
+
+
+def mate(plan: Plan, state: State, count: int, random: Generator) -> Ints:
+    way = corners.mate if plan.settings.nadir_way == "dnpe" else mating.at_random
+    return way(plan, state, count, random)
+
+
+def preferred(plan: Plan, state: State) -> Ints:
+    """The best design for each corner."""
+    objectives = state.population.objectives[: mating.feasible_count(state)]
+    normalised = normalisation.normalise(objectives, state.memory)
+    weight = plan.settings.nadir_weight
+    if weight is None:
+        return np.unique(normalisation.extreme_rows(normalised))
+    return np.unique(corners.scores(normalised, weight).argmin(axis=0))
+
+
+METHOD = Method(
+    uses=frozenset({"nadir_way", "nadir_weight"}),
+    choose=choose,
+    survive=survive,
+    mate=mate,
+    directions=lambda plan, state: np.eye(plan.objectives),
+    preferred=preferred,
+    phase=lambda plan, state: corners.PHASE,
+)

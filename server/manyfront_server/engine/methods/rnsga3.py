@@ -1,0 +1,91 @@
+"""R-NSGA-III (Vesikar, Deb and Blank 2018): NSGA-III on a small patch around each aspiration."""
+
+import numpy as np
+
+from manyfront_server.engine import aspirations, mating, niching, normalisation, simplex, sizing
+from manyfront_server.engine.methods import nsga3
+from manyfront_server.engine.plan import Contest, Memory, Method, Plan, Survivors
+from manyfront_server.engine.ranking import pareto_ranks
+from manyfront_server.engine.settings import MOST_DIRECTIONS, Outline, Settings, chosen
+from manyfront_server.engine.types import Floats, Ints, SettingError, State
+
+
+def choose(settings: Settings, outline: Outline) -> Settings:
+    """`divisions` or `direction_count` describes one patch."""
+    patches, objectives = aspirations.count(settings), outline.objectives
+    most = (MOST_DIRECTIONS - objectives) // patches
+    if not sizing.way_given(settings):
+        usual = patches * 7 * objectives + objectives  # near section VII's 21 and 35 a patch
+        room = settings.population or min(sizing.affordable(outline), usual)
+        each = max(1, (room - objectives) // patches)
+        settings = sizing.with_at_most(settings, objectives, each)
+    if settings.divisions is not None:
+        each = sizing.lattice_size(objectives, settings.divisions, most)
+    elif (each := chosen(settings.direction_count)) > most:
+        raise SettingError(
+            "direction_count", f"{each} for each of {patches} aspirations is too many; use {most}"
+        )
+    count = 1 if objectives == 1 else patches * each + objectives  # equation 6
+    settings = sizing.holding(settings, count, sizing.SMALLEST)
+    return aspirations.with_operators(settings).with_defaults(
+        shrink=0.1 if objectives <= 3 else 0.05
+    )
+
+
+def centres(normalised: Floats) -> Floats:
+    """Where the line to each normalised aspiration meets the simplex (equation 3).
+
+    For one that is better than the ideal point, the equation flips the preference or divides by
+    zero. Such an aspiration is first moved along the diagonal, which keeps its trade-off.
+    """
+    beyond = np.maximum(-normalised, 0).mean(axis=1, keepdims=True)
+    inside = np.maximum(normalised + 2 * beyond, 0) + 1e-12
+    return np.asarray(inside / inside.sum(axis=1, keepdims=True), dtype=np.float64)
+
+
+def patches(centres: Floats, pattern: Floats, shrink: float) -> Floats:
+    """The pattern, shrunk and moved to each centre (equations 4 and 5).
+
+    A patch that would leave the simplex slides back in whole, since clipping makes duplicates.
+    """
+    objectives = pattern.shape[1]
+    offsets = np.maximum(centres - shrink / objectives, 0) + 1e-300
+    offsets *= (1 - shrink) / offsets.sum(axis=1, keepdims=True)
+    return (offsets[:, None] + shrink * pattern).reshape(-1, objectives)
+
+
+def _directions(plan: Plan, memory: Memory) -> Floats:
+    """The patches, then the axes. Until something is feasible, only the axes are known."""
+    axes = np.eye(plan.objectives)
+    if "nadir" not in memory:
+        return axes
+    pattern = simplex.configured(plan.settings, plan.objectives)
+    middles = centres(aspirations.normalised(plan, memory))
+    return np.concatenate([patches(middles, pattern, chosen(plan.settings.shrink)), axes])
+
+
+def survive(plan: Plan, contest: Contest) -> Survivors:
+    return nsga3.survive_toward(
+        plan, contest, lambda memory, front: (_directions(plan, memory), memory)
+    )
+
+
+def preferred(plan: Plan, state: State) -> Ints:
+    """The nearest design to each direction, the axes left out (section VI)."""
+    objectives = state.population.objectives[: mating.feasible_count(state)]
+    rows = np.flatnonzero(pareto_ranks(objectives) == 0)
+    directions = _directions(plan, state.memory)
+    niches = niching.associate(normalisation.normalise(objectives[rows], state.memory), directions)
+    near = niching.nearest_each(niches) & (niches.index < len(directions) - plan.objectives)
+    return rows[near] if near.any() else rows
+
+
+METHOD = Method(
+    uses=frozenset({"aspirations", "divisions", "direction_count", "shrink", "theta"}),
+    choose=choose,
+    survive=survive,
+    mate=mating.at_random,
+    directions=lambda plan, state: simplex.distinct(_directions(plan, state.memory)),
+    preferred=preferred,
+    phase=aspirations.phase,
+)
