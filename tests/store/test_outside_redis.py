@@ -1,5 +1,6 @@
 """Whole servers on each kind of Redis, and on a Redis in trouble."""
 
+import asyncio
 import shutil
 import signal
 from contextlib import closing
@@ -9,6 +10,9 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from manyfront.v1 import study_service_pb2 as api
 from manyfront_server.server import Settings, StartError, running
+from manyfront_server.store.connection import Connection
+from manyfront_server.store.errors import StoreAwayError
+from manyfront_server.store.location import parse
 from tests.support import eventually
 from tests.support.calls import (
     ask,
@@ -171,19 +175,24 @@ def test_no_result_is_acknowledged_without_a_replica_or_lost_in_a_failover(
         assert PASSWORD not in server.log()
 
 
+def cluster(node, *command):
+    return node.client.execute_command("CLUSTER", *command)
+
+
+def whole(node):
+    return b"cluster_state:ok" in cluster(node, "INFO")
+
+
 def test_studies_spread_over_a_cluster_and_follow_their_slot(start_redis, start_server):
     buses = [free_port() for _ in range(3)]
     nodes = [start_redis("cluster-enabled yes", f"cluster-port {bus}") for bus in buses]
-
-    def cluster(node, *command):
-        return node.client.execute_command("CLUSTER", *command)
 
     for number, node in enumerate(nodes):
         cluster(node, "SET-CONFIG-EPOCH", number + 1)
         cluster(node, "ADDSLOTSRANGE", 16384 * number // 3, 16384 * (number + 1) // 3 - 1)
     for node in nodes[1:]:
         cluster(node, "MEET", "127.0.0.1", nodes[0].port, buses[0])
-    eventually(lambda: all(b"cluster_state:ok" in cluster(node, "INFO") for node in nodes))
+    eventually(lambda: all(map(whole, nodes)))
 
     seeds = f"127.0.0.1:{free_port()},127.0.0.1:{nodes[0].port}"
     stub = start_server("--redis", f"redis+cluster://{seeds}").stub()
@@ -210,3 +219,26 @@ def test_studies_spread_over_a_cluster_and_follow_their_slot(start_redis, start_
         cluster(node, "SETSLOT", slot, "NODE", cluster(target, "MYID"))
     told["a"] |= work(stub, "a", 5)
     assert {name: results(stub, name) for name in told} == told
+
+
+def test_a_cluster_failover_is_followed(start_redis):
+    buses = [free_port(), free_port()]
+    primary, replica = (start_redis("cluster-enabled yes", f"cluster-port {bus}") for bus in buses)
+    cluster(primary, "ADDSLOTSRANGE", 0, 16383)
+    cluster(replica, "MEET", "127.0.0.1", primary.port, buses[0])
+    eventually(lambda: cluster(primary, "MYID") in cluster(replica, "NODES"))
+    cluster(replica, "REPLICATE", cluster(primary, "MYID"))
+    eventually(lambda: replica.in_sync() and whole(primary) and whole(replica))
+
+    async def main():
+        url = f"redis+cluster://127.0.0.1:{replica.port},127.0.0.1:{primary.port}"
+        connection = Connection(parse(url), replicas=1)
+        await connection.run("redis.call('SET', KEYS[1], 'kept')", ["key"], [], durable=True)
+        primary.kill()
+        with pytest.raises(StoreAwayError):
+            await connection.call("GET", "key")
+        cluster(replica, "FAILOVER", "TAKEOVER")
+        assert await connection.call("GET", "key") == b"kept"
+        await connection.close()
+
+    asyncio.run(main())

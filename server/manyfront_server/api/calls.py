@@ -28,9 +28,9 @@ class CallError(Exception):
     """A call's status, where it is not OK."""
 
     def __init__(self, code: StatusCode, message: str) -> None:
-        # gRPC clients refuse trailers past 8 kB, and a byte outside ASCII takes three there.
+        # gRPC clients refuse trailers past 8 kB, where % and each unusual byte take three.
         encoded = message.encode(errors="replace")
-        most = 6000 if message.isascii() and "%" not in message else 2200
+        most = 6000 if re.fullmatch("[ -$&-~]*", message) else 2200
         super().__init__(encoded[:most].decode(errors="ignore") + "..." * (len(encoded) > most))
         self.code = code
 

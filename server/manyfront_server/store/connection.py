@@ -10,6 +10,7 @@ import os
 import time
 from binascii import crc_hqx
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -99,40 +100,46 @@ class Connection:
                 elif self._owners:
                     node = self._owners.get(_slot(key), node)
                 for _ in range(_MOST_REDIRECTS):
+                    reached, link = await self._reach(node)
+                    node, asking = reached, asking and reached == node
                     try:
-                        return await self._exchange(node, command, script, durable, asking)
+                        reply = await _ask(link, command, script, asking)
+                        if durable and self.replicas:
+                            await self._confirm(link)
+                        return reply
                     except ReplyError as error:
                         if not str(error).startswith(("MOVED ", "ASK ")):
                             raise
                         node, asking = self._redirect(node, str(error))  # the command did not run
-                raise ConnectionError("the cluster is moving this study's keys")
+                    finally:
+                        self._pools[reached].give_back(link)
+                raise ConnectionError("the cluster is moving keys, or failing over")
         except (ReplyError, OSError) as error:
             translated = _translate(error, describe(node))
             if isinstance(translated, StoreAwayError):
                 self._distrust(node)
             raise translated from None
 
-    async def _exchange(
-        self, node: Node, command: Sequence[Argument], script: str, durable: bool, asking: bool
-    ) -> Any:
-        pool = self._pools.get(node)
-        if pool is None:
-            pool = self._pools[node] = Pool(node, self._location.login)
-        link = await pool.take()
+    async def _reach(self, wanted: Node) -> tuple[Node, Link]:
+        """A link to the node or else, in a cluster, to another that knows where its keys are."""
+        if wanted not in self._pools:
+            self._pools[wanted] = Pool(wanted, self._location.login)
         try:
-            try:
-                reply = await _ask(link, command, asking)
-            except ReplyError as error:
-                if not str(error).startswith("NOSCRIPT"):
-                    raise
-                reply = await _ask(link, ("EVAL", script, *command[2:]), asking)
-            if durable and self.replicas:
-                copies = await link.ask(("WAIT", self.replicas, _REPLICA_MILLISECONDS))
-                if copies < self.replicas:
-                    raise TimeoutError(f"{copies} of {self.replicas} replicas confirmed the change")
-            return reply
-        finally:
-            pool.give_back(link)
+            return wanted, await self._pools[wanted].take()
+        except OSError:
+            if self._location.kind != "cluster":
+                raise
+            self._distrust(wanted)
+            for node in self._nodes[:-1]:
+                pool = self._pools.setdefault(node, Pool(node, self._location.login))
+                with suppress(OSError):
+                    return node, await pool.take()
+            raise
+
+    async def _confirm(self, link: Link) -> None:
+        copies = await link.ask(("WAIT", self.replicas, _REPLICA_MILLISECONDS))
+        if copies < self.replicas:
+            raise TimeoutError(f"{copies} of {self.replicas} replicas confirmed the change")
 
     def _redirect(self, source: Node, reply: str) -> tuple[Node, bool]:
         """Where a cluster sends a command, and whether that is for this once."""
@@ -205,10 +212,15 @@ def _slot(key: Argument) -> int:
     return crc_hqx(tag if tag and closed else name, 0) % _SLOTS
 
 
-async def _ask(link: Link, command: Sequence[Argument], asking: bool) -> Any:
+async def _ask(link: Link, command: Sequence[Argument], script: str, asking: bool) -> Any:
     if asking:
         await link.ask(("ASKING",))
-    return await link.ask(command)
+    try:
+        return await link.ask(command)
+    except ReplyError as error:
+        if not str(error).startswith("NOSCRIPT"):
+            raise
+    return await _ask(link, ("EVAL", script, *command[2:]), script, asking)
 
 
 def _cause(error: Exception) -> str:
