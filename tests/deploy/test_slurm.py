@@ -1,0 +1,96 @@
+"""The job array on a real Slurm of one node."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.support import eventually, require
+
+SCRIPT = Path(__file__).parents[2] / "deploy/slurm/workers.sbatch"
+URL = "http://127.0.0.1:7822"
+CONFIG = """
+ClusterName=test
+SlurmctldHost=localhost
+SlurmUser=root
+AuthType=auth/none
+CredType=cred/none
+MpiDefault=none
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=batch_sched_delay=0
+SlurmdParameters=config_overrides
+ReturnToService=2
+MailProg=/bin/true
+StateSaveLocation=/run/state
+SlurmdSpoolDir={folder}/spool
+NodeName=localhost CPUs=4 State=UNKNOWN
+PartitionName=main Nodes=localhost Default=YES State=UP
+"""
+STUDY = """
+name = "slow"
+budget = 10
+
+[variables]
+x = {{ low = 0.0, high = 1.0 }}
+
+[objectives]
+y = "minimize"
+
+[simulator]
+command = ["sh", "-c", "sleep {seconds}; echo y 1 > results.txt"]
+results = "results.txt"
+"""
+
+
+class Cluster:
+    def __init__(self, machine):
+        self.machine = machine
+        config = machine.folder / "slurm.conf"
+        config.write_text(CONFIG.format(folder=machine.folder))
+        machine.environment["SLURM_CONF"] = str(config)
+        machine.start(require("slurmctld"), "-D")
+        machine.start(require("slurmd"), "-D")
+        machine.wait_for(machine.start("manyfront", "serve"), f"{URL}/readyz")
+
+    def submit(self, *options, seconds):
+        """Starts two workers whose runs take `seconds`, and returns the job's id."""
+        (self.machine.folder / "study.toml").write_text(STUDY.format(seconds=seconds))
+        self.machine.run("manyfront", "create", "study.toml")
+        sbatch = [require("sbatch"), "--parsable", "--array=1-2", *options]
+        return self.machine.run(*sbatch, SCRIPT, "study.toml").stdout.strip()
+
+    def trials(self):
+        trials = self.machine.call(URL, "ListTrials", {"study": "slow"}).get("trials", [])
+        return [(trial["state"], trial["attempt"]) for trial in trials]
+
+    def wait(self):
+        """Returns how each task ended."""
+        squeue = ["squeue", "--noheader", "--array", "--format=%T"]
+        eventually(lambda: not self.machine.run("sh", "-c", "sleep 1; squeue -h").stdout, 120)
+        print(*(log.read_text() for log in self.machine.folder.glob("manyfront-*.log")))
+        return self.machine.run(*squeue, "--states=all").stdout.split()
+
+
+@pytest.fixture
+def cluster(machine):
+    return Cluster(machine)
+
+
+def test_workers_stop_asking_when_another_run_would_not_fit(cluster):
+    cluster.submit("--time=3", seconds=28)  # a minute before the margin: enough for one run each
+
+    assert cluster.wait() == ["COMPLETED"] * 2
+    assert cluster.trials() == [("TRIAL_STATE_COMPLETED", 1)] * 2
+
+
+def test_workers_hand_their_trials_back_at_the_warning(cluster):
+    job = cluster.submit("--time=1-08:09:00", seconds=600)
+    eventually(lambda: cluster.trials() == [("TRIAL_STATE_LEASED", 1)] * 2, 120)
+
+    # The workers have planned for the old limit, so only Slurm's warning can stop them in time.
+    cluster.machine.run("scontrol", "update", f"JobId={job}", "TimeLimit=1")
+
+    assert cluster.wait() == ["COMPLETED"] * 2
+    assert cluster.trials() == [("TRIAL_STATE_QUEUED", 1)] * 2
