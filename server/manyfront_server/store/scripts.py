@@ -5,7 +5,7 @@ The `#!lua` line makes Redis refuse a whole script when it is full, before its f
 
 # KEYS: clock. ARGV: the longest gap between ticks that counts, in milliseconds.
 # The service clock follows Redis's time, but stands still while no server is there to tick it.
-TICK = """#!lua
+TICK = """#!lua flags=allow-oom
 local time = redis.call('TIME')
 local wall = time[1] * 1000 + math.floor(time[2] / 1000)
 local last = redis.call('HMGET', KEYS[1], 'wall', 'service')

@@ -11,7 +11,7 @@ from manyfront_server.studies import spec
 from manyfront_server.studies.analysis_scale import from_scale, to_array
 from manyfront_server.studies.errors import Code, RefusalError, invalid, quote, suggestion
 from manyfront_server.studies.ledger import Ledger, Snapshot
-from manyfront_server.studies.problem import Problem, _sides
+from manyfront_server.studies.problem import Problem, sides
 from manyfront_server.studies.variables import plain
 
 MOST_PICKS = 100
@@ -67,10 +67,10 @@ def _candidates(snapshot: Snapshot, request: pb.PickRequest) -> Ints:
     goals = dict(zip(problem.objective_names, problem.signs, strict=True))
     uncovers = False  # Whether a design can be left in while one that dominates it is left out.
     for limit in request.limits:
-        spec._check_constraint(limit)
+        spec.check_constraint(limit)
         values = _values(ledger, limit)
         kept = within.copy()
-        for side, bound in _sides(limit):
+        for side, bound in sides(limit):
             kept &= values * side <= bound * side
             uncovers |= goals.get(limit.name) != side
         if within.any() and not kept.any():

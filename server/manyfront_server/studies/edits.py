@@ -35,8 +35,8 @@ def update(study: Study, new: pb.StudySpec, paths: Sequence[str]) -> None:
     if 0 < revised.spec.budget < progress.charged:
         raise RefusalError(
             Code.FAILED_PRECONDITION,
-            f"budget: {revised.spec.budget} is below the {progress.charged} trials that are finished "
-            "or out; give at least that, or pause the study",
+            f"budget: {revised.spec.budget} is below the {progress.charged} trials that are "
+            "finished or out; give at least that, or pause the study",
         )
     if revised == old:
         return
@@ -87,7 +87,7 @@ def invalidate(study: Study, request: api.InvalidateTrialsRequest) -> None:
         if record.state not in FINISHED:
             raise RefusalError(
                 Code.FAILED_PRECONDITION,
-                f"trial_ids: trial {id_} is {COUNTED_AS[record.state]}; it has no result to withdraw",
+                f"trial_ids: trial {id_} is {COUNTED_AS[record.state]}, and has no result",
             )
         records.append(record)
     before = study.progress.counts.invalidated

@@ -36,11 +36,11 @@ class Problem:
         self.outputs = list(outputs)
         self.objective_names = [objective.name for objective in spec.objectives]
         self.signs = np.array([-1.0 if o.goal == GOAL_MAXIMIZE else 1.0 for o in spec.objectives])
-        sides = [(item.name, *side) for item in spec.constraints for side in _sides(item)]
-        self.limited = [name for name, _, _ in sides]
+        limits = [(item.name, *side) for item in spec.constraints for side in sides(item)]
+        self.limited = [name for name, _, _ in limits]
         self._columns = np.array([self.outputs.index(name) for name in self.limited], np.int64)
-        self._sides = np.array([side for _, side, _ in sides])
-        self._limits = np.array([limit for _, _, limit in sides])
+        self._sides = np.array([side for _, side, _ in limits])
+        self._limits = np.array([limit for _, _, limit in limits])
 
     @property
     def space(self) -> Space:
@@ -92,7 +92,7 @@ class Problem:
         return self.variables.to_cube(coordinates)
 
 
-def _sides(constraint: Constraint) -> list[tuple[float, float]]:
+def sides(constraint: Constraint) -> list[tuple[float, float]]:
     """Pairs of a sign and a limit. An equality is two smooth limits, which models can learn."""
     if constraint.HasField("equals"):
         centre, tolerance = constraint.equals, constraint.tolerance

@@ -66,7 +66,7 @@ class Rules:
             [self._terms[:, ranges]]
             + [np.outer(self._terms[:, place], table) for place, table in self._tables.items()]
         )
-        # Real variables go to the unit range and sums to unit size: the solver's tolerance is absolute.
+        # The solver's tolerance is absolute, so real variables and sums are scaled to unit size.
         real = ~self._whole[ranges]
         low, high = self._low[ranges], self._high[ranges]
         shift = self._terms[:, ranges] @ np.where(real, low, 0)

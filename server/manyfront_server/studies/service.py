@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
-from manyfront_server.store.errors import StoreAwayError, StoreError, StoreFullError
+from manyfront_server.store.errors import StoreError, StoreFullError
 from manyfront_server.store.store import UPLOAD_BYTES, Store
 from manyfront_server.studies import (
     asking,
@@ -33,7 +33,7 @@ from manyfront_server.studies.v1.records_pb2 import Answer
 
 T = TypeVar("T")
 WAITS_FOR = (api.SHORTAGE_WAITING, api.SHORTAGE_PAUSED)
-# Only Redis knows of other servers' changes and of lapsed leases, so a waiting Ask looks this often.
+# Only Redis knows of lapsed leases and other servers' changes, so a waiting Ask looks this often.
 POLL_SECONDS = 1.0
 
 log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ class Studies(Listings):
     async def start(self) -> None:
         with contextlib.suppress(StoreFullError):  # it can still be read, and studies deleted
             await self._store.check_format()
-            await self._clock.tick()
+        await self._clock.tick()
         self.healthy = True
         self._ticking = asyncio.create_task(self._keep_time())
 
@@ -230,7 +230,7 @@ class Studies(Listings):
         return study
 
     async def _create(self, study: Study) -> tuple[View, bool]:
-        """Stores a study unless its name is taken. Returns the one of that name, and if it is new."""
+        """Stores a study unless its name is taken. Returns the stored one, and if it is new."""
         name = study.definition.spec.name
         if view := await self.reader.find(name):
             return view, False
@@ -270,7 +270,7 @@ class Studies(Listings):
                 await self._clock.tick()
                 trouble = None
             except StoreError as error:
-                trouble = error if isinstance(error, StoreAwayError) else None
+                trouble = None if isinstance(error, StoreFullError) else error
             if self.healthy != (trouble is None):
                 self.healthy = trouble is None
                 log.warning("Redis answers again." if self.healthy else str(trouble))
@@ -290,7 +290,8 @@ def _require_same(view: View, given: pb.StudySpec) -> None:
         raise RefusalError(
             Code.ALREADY_EXISTS,
             f"name: the study {quote(given.name)} exists with other settings: "
-            f"{listing(differences, most=8, separator='; ')}. Use another name, or amend the study.",
+            f"{listing(differences, most=8, separator='; ')}. "
+            "Use another name, or amend the study.",
         )
 
 

@@ -48,7 +48,7 @@ def check(spec: StudySpec) -> None:
         if objective.goal not in (GOAL_MINIMIZE, GOAL_MAXIMIZE):
             raise invalid(f"{field}.goal", "it is not given; choose minimize or maximize")
     for constraint in spec.constraints:
-        _check_constraint(constraint)
+        check_constraint(constraint)
     _check_rules(spec)
     if spec.HasField("stop"):
         if spec.stop.window < SHORTEST_WINDOW:
@@ -134,8 +134,8 @@ def _check_list(field: str, variable: Variable) -> None:
         seen.add(identity(value))
 
 
-def _check_constraint(constraint: Constraint) -> None:
-    field = f"constraints.{constraint.name}"
+def check_constraint(constraint: Constraint, table: str = "constraints") -> None:
+    field = f"{table}.{constraint.name}"
     limits.short_text(f"{field}.unit", constraint.unit)
     if not constraint.HasField("equals"):
         if constraint.tolerance:

@@ -16,8 +16,8 @@ def ending(definition: Definition, progress: Progress) -> tuple[api.Shortage.Val
         )
     if progress.stalled:
         return api.SHORTAGE_STALLED, (
-            f"The last {spec.stop.window} results added less than {100 * spec.stop.tolerance:g}% to "
-            "the hypervolume; resume to go on."
+            f"The last {spec.stop.window} results added less than {100 * spec.stop.tolerance:g}% "
+            "to the hypervolume; resume to go on."
         )
     if progress.exhausted:
         return api.SHORTAGE_SPACE_EXHAUSTED, (
