@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from manyfront import InvalidError, Study
+from manyfront import Client, InvalidError, Study
 from manyfront_cli import vehicles
 from manyfront_cli.local import LEASE, LOCAL, Local, run_study
 from manyfront_cli.options import Json
@@ -47,4 +47,11 @@ def demo(
         study.optimize(simulate, workers=workers, lease=LEASE)
 
     spec = spec | {"budget": budget, "seed": 1}
-    return run_study(lambda client: client.create_study(spec), work, local, out=out, json=json)
+
+    def create(client: Client) -> Study:
+        study = client.create_study(spec)
+        if study.status().budget != budget:  # creating only ever raises it
+            study.update(budget=budget)
+        return study
+
+    return run_study(create, work, local, out=out, json=json)

@@ -56,6 +56,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    log = logging.getLogger("manyfront")
+    log.addHandler(Remarks())
+    log.propagate = False
     # gRPC's own log lines would only repeat, less clearly, what our errors say.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     sys.exit(execute(sys.argv[1:]))
@@ -95,8 +98,6 @@ def _dispatch(arguments: Sequence[str]) -> int:
 
     from cyclopts import App, CycloptsError, Parameter
 
-    log = logging.getLogger("manyfront")
-    log.handlers, log.propagate = [Remarks()], False
     app = App(
         name="manyfront",
         version=_version,

@@ -2,7 +2,9 @@
 
 from dataclasses import asdict
 
-from manyfront import Status, Study
+from manyfront import Status, Study, TrialState
+from manyfront.v1.analysis_pb2 import GetConvergenceRequest
+from manyfront.v1.analysis_pb2 import GetConvergenceResponse as Convergence
 from manyfront_cli.options import REMOTE, Json, Name, Remote
 from manyfront_cli.progress import spent
 from manyfront_cli.terminal import counted, duration, say, say_fields, say_json, say_table
@@ -16,9 +18,19 @@ def status(name: Name, /, *, json: Json = False, remote: Remote = REMOTE) -> Non
 
 def show_status(study: Study, *, json: bool) -> Status:
     status = study.status()
-    front_size = study._front_head().total_size
+    gain = study._connection.call(
+        study._stub.GetConvergence, GetConvergenceRequest(study=study.name)
+    )
+    front_size = gain.front_size
     if json:
-        say_json(asdict(status) | {"front_size": front_size})
+        say_json(
+            asdict(status)
+            | {
+                "front_size": front_size,
+                "improvement": gain.improvement,
+                "improvement_window": gain.window,
+            }
+        )
         return status
     say(f"{status.name} is {status.state}" + (f": {status.reason}" if status.reason else "") + "\n")
     running = status.state == "running"
@@ -35,6 +47,7 @@ def show_status(study: Study, *, json: bool) -> Status:
                 for group in status.failures[:10]
             ],
             "Front": counted(front_size, "design") if front_size else _no_front(status),
+            "Recent gain": _gain(gain),
         }
     )
     if status.ideal:
@@ -64,11 +77,8 @@ def method(status: Status) -> str:
 
 def _progress(status: Status) -> str:
     counts = asdict(status.counts)
-    states = [f"{n:,} {state}" for state, n in counts.items() if n and state not in _SUMS]
+    states = [f"{counts[state]:,} {state}" for state in TrialState if counts[state]]
     return spent(status) + (f" ({', '.join(states)})" if states else "")
-
-
-_SUMS = ("spent", "total")
 
 
 def _rate(status: Status) -> str:
@@ -89,6 +99,16 @@ def _models(status: Status) -> str:
 def _workers(status: Status) -> str:
     names = [f"{name or 'unnamed'} ({held})" for name, held in status.workers.items()]
     return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def _gain(gain: Convergence) -> str:
+    """The answer to "can I stop?"."""
+    if not gain.front_size:
+        return ""
+    if gain.improvement is None:
+        return "too early to say"
+    share = f"{'an estimated ' if gain.estimated else ''}{gain.improvement:.2%}"
+    return f"the last {counted(gain.window, 'result')} added {share} of the hypervolume"
 
 
 def _no_front(status: Status) -> str:

@@ -24,6 +24,8 @@ LONG_TIMEOUT = 900.0
 
 _ADDRESS = re.compile(r"(?P<tls>https://)?(?P<host>[\w.-]+|\[[\w:.%]+\]):(?P<port>[0-9]{1,5})/?")
 _LOOPBACK = re.compile(r"localhost|127(\.\d+){3}|\[::1\]", re.IGNORECASE)
+# gRPC may report a connection that broke in the middle of a call as UNKNOWN or INTERNAL.
+_BROKEN_STREAM = re.compile("Stream removed|Received RST_STREAM")
 _CODE = grpc.StatusCode
 _PASSING = {_CODE.UNAVAILABLE, _CODE.DEADLINE_EXCEEDED, _CODE.CANCELLED}
 _ERRORS = {
@@ -37,6 +39,10 @@ _ERRORS = {
 
 Request = TypeVar("Request")
 Response = TypeVar("Response")
+
+# With its fork handlers on, gRPC restarts its threads in each child, and now and then crashes one
+# that only meant to run a simulator. It reads this when the first channel opens.
+os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 
 _first_process: int | None = None  # the process in which gRPC started its threads
 
@@ -79,7 +85,8 @@ class Connection:
                 response = method(request, timeout=timeout, metadata=self._metadata)
             except grpc.RpcError as failure:
                 error = self._explain(failure.code(), failure.details() or "")
-                if not isinstance(error, errors.UnavailableError):
+                full = failure.code() == _CODE.RESOURCE_EXHAUSTED  # which someone must mend
+                if full or not isinstance(error, errors.UnavailableError):
                     self._answered = True
                     raise error from None
                 limit = self.patience if patience is None else patience
@@ -107,7 +114,11 @@ class Connection:
             request.page_token = response.next_page_token
 
     def _explain(self, code: grpc.StatusCode, detail: str) -> errors.Error:
-        if code not in _PASSING:
+        if code == _CODE.RESOURCE_EXHAUSTED:
+            if re.search("larger than max|^upload", detail):
+                return errors.InvalidError(f"too large for the server: {detail}")
+            return errors.UnavailableError(detail)
+        if code not in _PASSING and not _BROKEN_STREAM.match(detail):
             return _ERRORS.get(code, errors.Error)(detail or f"the server answered {code.name}")
         if not self._answered and re.search("CERTIFICATE|WRONG_VERSION|verification", detail):
             return errors.AccessError(

@@ -24,7 +24,7 @@ class AccessError(Error):
 
 
 class UnavailableError(Error):
-    """The server or its store stayed away for longer than the client's patience."""
+    """The server or its store stayed away for longer than the client's patience, or is full."""
 
 
 class PausedError(Error):

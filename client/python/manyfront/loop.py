@@ -88,6 +88,7 @@ class Loop:
         self._threads = 0
         self._unanswered: service.AskRequest | None = None
         self._ask_at = 0.0
+        self._held_up = False  # by a generation that is not complete
         self._away_since: float | None = None
         self._stop_time: float | None = None
         self._ending: Ending | None = None
@@ -164,13 +165,21 @@ class Loop:
             worker=options.name,
         )
         # A waiting Ask would hold up the results of running jobs.
-        idle = not self._running and (options.outlast_pause or bool(self.detail))
-        request.wait.FromMilliseconds(int(1000 * _WAIT) if idle else 0)
+        waits = not self._running and (options.outlast_pause or self._held_up)
+        request.wait.FromMilliseconds(int(1000 * _WAIT) if waits else 0)
         started = time.monotonic()
         connection = self._study._connection
-        response = connection.call(connection.stub.Ask, request, patience=0)
+        try:
+            response = connection.call(connection.stub.Ask, request, patience=0)
+        except (errors.UnavailableError, errors.NotFoundError):
+            raise
+        except errors.Error as error:  # the running jobs' results may still be welcome
+            self._error = self._error or error
+            self.drain()
+            return
         self._unanswered = self._away_since = None
         self.detail = response.detail
+        self._held_up = response.shortage == service.SHORTAGE_WAITING
         for message in response.trials:
             self._start(self._study._trial(message))
         paused = response.shortage == service.SHORTAGE_PAUSED and not options.outlast_pause
@@ -181,8 +190,8 @@ class Loop:
             self._ending = Ending.PAUSED
         elif response.shortage:
             delay = max(response.retry_after.ToMilliseconds() / 1e3, 0.05)
-            waited = response.shortage == service.SHORTAGE_WAITING and not self._running
-            self._ask_at = started + min(delay, 0.05 if waited else _WAIT)
+            will_wait = self._held_up and not self._running
+            self._ask_at = started + min(delay, 0.05 if will_wait else _WAIT)
 
     def _start(self, trial: Trial) -> None:
         attempt = _Attempt(trial)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from manyfront import backup, errors, fields, reports, studyfile
+from manyfront import analysis, backup, errors, fields, reports, studyfile
 from manyfront.batches import MOST_ITEMS, batches, series
 from manyfront.columns import Columns
 from manyfront.connection import LONG_TIMEOUT, TIMEOUT, Connection
@@ -16,6 +16,7 @@ from manyfront.loop import LEASE, Options, log
 from manyfront.optimize import Simulate, optimize
 from manyfront.status import Status, Step, to_status, to_step
 from manyfront.trial import STATES, Trial, TrialState, in_order
+from manyfront.v1 import analysis_pb2
 from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1 import study_service_pb2 as service
 
@@ -152,6 +153,37 @@ class Study:
         pages = self._connection.pages(self._stub.ListSteps, request)
         return [to_step(step, self._objectives) for page in pages for step in page.steps]
 
+    def convergence(
+        self,
+        *,
+        window: int | None = None,
+        best: analysis.Numbers | None = None,
+        worst: analysis.Numbers | None = None,
+    ) -> analysis.Convergence:
+        """Hypervolume against results, and the share that the last `window` of them added.
+
+        `best` and `worst`, a value for each objective, fix the box that it is measured in.
+        """
+        request = analysis.convergence_request(self.name, window, best, worst)
+        response = self._connection.call(self._stub.GetConvergence, request, timeout=LONG_TIMEOUT)
+        return analysis.to_convergence(response, self._objectives)
+
+    def pick(
+        self,
+        count: int = 1,
+        *,
+        aspiration: analysis.Numbers | None = None,
+        weights: analysis.Numbers | None = None,
+        representative: bool = False,
+        limits: Mapping[str, analysis.Numbers] | None = None,
+    ) -> list[Trial]:
+        """Choose up to `count` designs from the front, the best first; by default the knee.
+
+        `limits` has the shape of a study file's [constraints], and may also name variables.
+        """
+        ask = analysis.pick_request(self.name, count, aspiration, weights, representative, limits)
+        return [self._trial(message) for message in self._pick(ask).trials]
+
     def to_pandas(self) -> "pandas.DataFrame":
         """Every trial as a row, indexed by id, with the columns of `manyfront export`."""
         try:
@@ -267,6 +299,9 @@ class Study:
         request = service.ListTrialsRequest(study=self.name, page_size=MOST_ITEMS)
         fields.fill(request, {"state": state}, "")
         return self._listed(self._stub.ListTrials, request)
+
+    def _pick(self, request: analysis_pb2.PickRequest) -> analysis_pb2.PickResponse:
+        return self._connection.call(self._stub.Pick, request, timeout=LONG_TIMEOUT)
 
     def _front_head(self) -> service.ListFrontResponse:
         request = service.ListFrontRequest(study=self.name, page_size=1)
