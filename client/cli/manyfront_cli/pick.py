@@ -1,0 +1,74 @@
+"""The command that chooses designs from the front."""
+
+from manyfront.analysis import pick_request
+from manyfront.trial import in_order
+from manyfront_cli.changes import parse_pairs
+from manyfront_cli.options import REMOTE, Json, Name, Remote
+from manyfront_cli.results import Out, show_trials, write_trials
+from manyfront_cli.terminal import counted, say, say_json, warn
+
+REPRESENTATIVES = 5
+
+
+def pick(
+    name: Name,
+    /,
+    *,
+    aspiration: str | None = None,
+    weights: str | None = None,
+    representative: bool = False,
+    min: list[str] | None = None,
+    max: list[str] | None = None,
+    count: int | None = None,
+    out: Out = None,
+    json: Json = False,
+    remote: Remote = REMOTE,
+) -> None:
+    """Choose designs from the front: by default the knee, which gives up least overall.
+
+    Parameters
+    ----------
+    aspiration
+        The nearest to these objective values, as in mass=1.2,frequency=90.
+    weights
+        The best under these weights, as in mass=2,frequency=1. Units do not matter.
+    representative
+        Designs that together stand for the whole front.
+    min
+        Only designs with at least these values, as in frequency=80. Variables count too.
+    max
+        Only designs with at most these values, as in mass=1.5,stress=200.
+    count
+        How many designs: by default 1, or 5 representatives.
+    """
+    limits: dict[str, dict[str, float]] = {}
+    for end, texts in (("min", min), ("max", max)):
+        for limited, value in parse_pairs(",".join(texts), f"--{end}").items() if texts else ():
+            limits.setdefault(limited, {})[end] = value
+    request = pick_request(
+        name,
+        (REPRESENTATIVES if representative else 1) if count is None else count,
+        None if aspiration is None else parse_pairs(aspiration, "--aspiration"),
+        None if weights is None else parse_pairs(weights, "--weights"),
+        representative,
+        limits,
+    )
+    with remote.connect() as client:
+        study = client.study(name)
+        response = study._pick(request)
+    trials = [study._trial(message) for message in response.trials]
+    if out:
+        write_trials(study, trials, out)
+        warn(f"Wrote {counted(len(trials), 'design')} to {out}.")
+    if json:
+        say_json(
+            {
+                "trials": [trial.to_dict() for trial in trials],
+                "reason": response.reason,
+                "best": in_order(response.scale.best.values, study._objectives),
+                "worst": in_order(response.scale.worst.values, study._objectives),
+            }
+        )
+    else:
+        say(f"{response.reason}\n")
+        show_trials(study, trials)

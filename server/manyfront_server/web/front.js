@@ -1,0 +1,110 @@
+// The front: a scatter, parallel coordinates, a table and the chosen designs, all linked.
+
+import { button, checkbox, empty, fill, h, renew } from "./dom.js";
+import { named, whole } from "./format.js";
+import { parallelView } from "./parallel.js";
+import { STANDINGS } from "./results.js";
+import { scatterView } from "./scatter.js";
+import { openSearch } from "./search.js";
+import { MOST_CHOSEN, Selection } from "./selection.js";
+import { source } from "./source.js";
+import { tableView } from "./table.js";
+import { comparisonView } from "./trials.js";
+
+export function frontView(facts, refreshNow) {
+  const { results } = facts;
+  const selection = new Selection(results, drawSoon);
+  const pickers = [
+    button("Knee", () => pick({})),
+    button("Representatives", () => pick({ representative: true, count: MOST_CHOSEN })),
+  ];
+  const [scatter, parallel] = [scatterView(selection, drawSoon), parallelView(selection, drawSoon)];
+  const [table, comparison] = [tableView(selection), comparisonView(facts, selection, h("div", { class: "choosers" }, pickers))];
+  const layers = STANDINGS.map((title, standing) => {
+    const count = h("small");
+    const box = checkbox([h("i", { class: `dot layer-${standing}` }), title, count], (checked) => {
+      selection.switched.set(standing, checked);
+      draw();
+    });
+    return { ...box, count };
+  });
+  const search = button("Search here…", () => openSearch(facts, selection.chosenRows.at(-1), refreshNow), { class: "primary" });
+  const [notice, blank] = [h("div"), h("div")];
+  const linked = h(
+    "div",
+    { class: "linked" },
+    h("div", { class: "plots" }, scatter.element, parallel.element),
+    h("div", { class: "lists" }, table.element, comparison.element),
+  );
+  let picked, suggested, waiting;
+
+  const aspirations = () => (facts.study.algorithm.aspirations ?? []).map((point) => named(point.values));
+
+  /** Draws once, however many changes come within a frame. */
+  function drawSoon() {
+    waiting ??= requestAnimationFrame(() => {
+      waiting = null;
+      drawLinked();
+    });
+  }
+
+  function drawLinked() {
+    if (!results.count) return;
+    const labelled = results.columns.some(({ name, labels }) => labels && selection.brushes.has(name));
+    const unable = source.live ? labelled && "Clear the brush on a list of labels first" : selection.brushes.size && "Clear the brushes first";
+    for (const picker of pickers) {
+      picker.disabled = !results.front.length || Boolean(unable);
+      picker.title = unable || "Choose among the feasible designs within the brushes";
+    }
+    table.draw();
+    comparison.draw(picked?.ids === selection.chosen.join() ? picked.reason : null);
+    parallel.draw(scatter.shading(), aspirations());
+    return scatter.draw(aspirations());
+  }
+
+  async function draw() {
+    selection.reload();
+    const counts = STANDINGS.map(() => 0);
+    for (const standing of results.standing) counts[standing]++;
+    layers.forEach(({ input, count }, standing) => {
+      input.checked = selection.shows(standing);
+      input.disabled = !counts[standing];
+      fill(count, whole(counts[standing]));
+    });
+    linked.hidden = !results.count;
+    const advice = ["Designs appear here as workers report them. Start some with ", h("code", {}, "manyfront work STUDY.toml"), "."];
+    renew(blank, !results.count && h("div", { class: "card" }, empty("No results yet", source.live ? advice : "There were none when this report was written.")));
+    renew(notice, remark());
+    const drawn = drawLinked();
+    if (results.front.length && !suggested) suggested = pick({}, () => !selection.chosen.length);
+    await drawn;
+  }
+
+  function remark() {
+    if (results.count && !results.front.length) {
+      return h("p", { class: "notice" }, h("strong", {}, "Nothing is feasible yet. "), "Every design so far breaks a limit; sort the table by it to see the nearest misses.");
+    }
+    const count = aspirations().length;
+    return count > 0 && h("p", { class: "notice calm" }, `The search is steered to ${count > 1 ? `${count} aspirations` : "an aspiration"}: ◇ in the scatter, and dashed in the parallel coordinates.`);
+  }
+
+  async function pick(rule, stillWanted = () => true) {
+    const finite = (end) => (Number.isFinite(end) ? end : undefined);
+    const limits = [...selection.brushes]
+      .map(([name, [low, high]]) => ({ name, min: finite(low), max: finite(high) }))
+      .filter(({ min, max }) => min !== undefined || max !== undefined);
+    const reply = await source.pick(facts.name, { ...rule, limits }).catch((error) => ({ reason: error.message }));
+    if (!stillWanted()) return;
+    // A running study may have picked a result that the page has not fetched yet.
+    const ids = reply.trials?.map((trial) => Number(trial.id)) ?? [];
+    picked = { ids: ids.join(), reason: reply.reason };
+    selection.choose(ids);
+    if (ids.some((id) => !results.ids.includes(id))) refreshNow();
+  }
+
+  return {
+    element: h("div", {}, notice, blank, linked),
+    tools: [layers.map((layer) => layer.element), source.live && search],
+    draw,
+  };
+}

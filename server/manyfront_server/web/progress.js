@@ -1,0 +1,22 @@
+// How far a study has come, in the words that the list and the study's own page share.
+
+import { h } from "./dom.js";
+import { duration, rate, whole, word } from "./format.js";
+
+const NONE = "–";
+
+export function progress(study) {
+  const { spec, counts = {}, workers = [], failures = [] } = study;
+  const state = word(study.state);
+  const running = state === "running";
+  const share = spec.budget ? Math.min(Number(counts.spent ?? 0) / Number(spec.budget), 1) : 0;
+  return {
+    state: h("span", { class: `pill ${state}` }, state),
+    spent: spec.budget ? `${whole(counts.spent)} of ${whole(spec.budget)}` : whole(counts.spent),
+    bar: spec.budget ? h("div", { class: "bar" }, h("i", { style: `width:${(100 * share).toFixed(1)}%` })) : null,
+    rate: running && study.trialsPerHour ? rate(study.trialsPerHour) : NONE,
+    left: running && study.timeLeft ? duration(study.timeLeft) : NONE,
+    workers: whole(workers.length),
+    failures: failures.reduce((sum, group) => sum + Number(group.count), 0),
+  };
+}

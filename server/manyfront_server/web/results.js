@@ -1,0 +1,124 @@
+// A study's results as columns, kept up to date from ListResults' pages.
+
+import { digitsFor, number, plain } from "./format.js";
+
+export const [FRONT, DOMINATED, INFEASIBLE] = [0, 1, 2];
+export const STANDINGS = ["On the front", "Dominated", "Infeasible"];
+const OUTLIER = 20; // A value this many usual spreads from the rest would flatten an axis.
+
+/**
+ * A column has a name, a unit, a role (objective, output or variable) and values, one a result.
+ * For a list of labels, the values are places in `labels`.
+ */
+export class Results {
+  token = "";
+  count = 0;
+  ids = new Float64Array();
+  standing = new Uint8Array();
+  front = [];
+  columns = [];
+  #stored = new Map();
+  #feasible = [];
+
+  get objectives() {
+    return this.columns.filter((column) => column.role === "objective");
+  }
+
+  /** Returns whether anything changed. */
+  take(pages, spec) {
+    const last = pages.at(-1);
+    if (last.resumeToken === this.token) return false;
+    for (const page of pages) {
+      const offset = Number(page.offset ?? 0);
+      this.ids = extended(this.ids, offset, page.ids);
+      for (const { name, values } of [...page.variables, ...page.outputs]) {
+        this.#stored.set(name, extended(this.#stored.get(name), offset, values));
+      }
+      const feasible = bytes(page.feasible);
+      this.#feasible.length = offset;
+      for (let row = offset; row < this.ids.length; row++) this.#feasible.push(bit(feasible, row - offset));
+    }
+    const front = bytes(last.front);
+    this.token = last.resumeToken;
+    this.count = this.ids.length;
+    this.standing = Uint8Array.from(this.#feasible, (ok, row) => (bit(front, row) ? FRONT : ok ? DOMINATED : INFEASIBLE));
+    this.front = this.rows((row) => this.standing[row] === FRONT);
+    this.columns = [
+      ...last.outputs.map(({ name }) => output(name, this.#stored.get(name), spec)),
+      ...spec.variables.map((each) => variable(each, this.#stored.get(each.name))),
+    ];
+    return true;
+  }
+
+  rows(wanted) {
+    const rows = [];
+    for (let row = 0; row < this.count; row++) if (wanted(row)) rows.push(row);
+    return rows;
+  }
+}
+
+export function cell(column, value) {
+  if (column.labels) return column.labels[value];
+  if (column.whole) return String(value);
+  column.digits ??= digitsFor(...extent(column.values.subarray(-500)), 5);
+  return number(value, column.digits);
+}
+
+/** The lowest and highest of some values, leaving out outliers such as a penalty of 1e12. */
+export function extent(values) {
+  if (!values.length) return [0, 1];
+  const stride = Math.ceil(values.length / 1000);
+  const sample = new Set();
+  for (let place = 0; place < values.length; place += stride) sample.add(values[place]);
+  const distinct = Float64Array.from(sample).sort();
+  const skipped = Math.ceil((distinct.length - 1) / 10);
+  const [lower, upper] = [distinct.at(skipped), distinct.at(-1 - skipped)];
+  // Few values say little about what is usual, so only an absurd one is left out.
+  const reach = upper > lower ? (distinct.length < 20 ? 1e6 : OUTLIER) * (upper - lower) : Infinity;
+  let [low, high] = [Infinity, -Infinity];
+  for (const value of values) {
+    if (value < low && value >= lower - reach) low = value;
+    if (value > high && value <= upper + reach) high = value;
+  }
+  return [Math.max(low, -1e305), Math.min(high, 1e305)];
+}
+
+export function valuesAt(column, rows) {
+  const values = new Float64Array(rows.length);
+  for (let place = 0; place < rows.length; place++) values[place] = column.values[rows[place]];
+  return values;
+}
+
+function output(name, values, spec) {
+  const objective = spec.objectives.find((each) => each.name === name);
+  const limit = spec.constraints?.find((each) => each.name === name);
+  const sign = objective && (objective.goal === "GOAL_MAXIMIZE" ? -1 : 1);
+  return { name, values, limit, sign, unit: objective?.unit ?? limit?.unit, role: objective ? "objective" : "output" };
+}
+
+function variable({ name, unit, real, integer, ordered, choices }, values) {
+  const column = { name, unit, values, role: "variable", log: (real ?? integer)?.log, whole: !real };
+  const members = (ordered ?? choices)?.values.map(plain);
+  if (!members) return column;
+  if (members.some((member) => typeof member !== "number")) return { ...column, labels: members.map(String) };
+  return { ...column, values: values.map((place) => members[place]) };
+}
+
+function extended(values, offset, encoded) {
+  const added = new Float64Array(bytes(encoded).buffer);
+  const all = new Float64Array(offset + added.length);
+  if (offset) all.set(values.subarray(0, offset));
+  all.set(added, offset);
+  return all;
+}
+
+function bytes(base64 = "") {
+  const text = atob(base64);
+  const decoded = new Uint8Array(text.length);
+  for (let place = 0; place < text.length; place++) decoded[place] = text.charCodeAt(place);
+  return decoded;
+}
+
+function bit(flags, place) {
+  return (flags[place >> 3] >> (place & 7)) & 1;
+}

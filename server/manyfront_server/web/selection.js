@@ -1,0 +1,97 @@
+// What the linked views of the front share: the layers on show, the brushes and the chosen designs.
+
+import { DOMINATED, extent, FRONT, INFEASIBLE, valuesAt } from "./results.js";
+
+export const MOST_CHOSEN = 4;
+const MOST_DRAWN = 1500; // Beyond this a plot is no clearer, only slower.
+const SMALL_FRONT = 5;
+
+export class Selection {
+  /** A [low, high] for each brushed column's name. */
+  brushes = new Map();
+  /** Trial ids, in the order of their colours. */
+  chosen = [];
+  /** The layers that the user has switched on or off. */
+  switched = new Map();
+  /** The rows of the layers on show, and those of them within the brushes. */
+  shown = [];
+  matching = [];
+  #extents = new Map();
+
+  constructor(results, onchange) {
+    this.results = results;
+    this.onchange = onchange;
+  }
+
+  /** Until the user says otherwise, a layer shows when the better ones have too little to see. */
+  shows(standing) {
+    const size = this.results.front.length;
+    const unasked = { [FRONT]: true, [DOMINATED]: size < SMALL_FRONT || this.results.objectives.length === 1, [INFEASIBLE]: !size };
+    return this.switched.get(standing) ?? unasked[standing];
+  }
+
+  /** Follows a change of results or layers. */
+  reload() {
+    const layers = [FRONT, DOMINATED, INFEASIBLE].map((standing) => this.shows(standing));
+    this.shown = this.results.rows((row) => layers[this.results.standing[row]]);
+    this.#extents.clear();
+    this.#match();
+  }
+
+  brush(name, range) {
+    if (range) this.brushes.set(name, range);
+    else this.brushes.delete(name);
+    this.#match();
+    this.onchange();
+  }
+
+  clearBrushes() {
+    for (const name of [...this.brushes.keys()]) this.brush(name, null);
+  }
+
+  choose(ids) {
+    this.chosen = ids.slice(-MOST_CHOSEN);
+    this.onchange();
+  }
+
+  toggle(id) {
+    this.choose(this.chosen.includes(id) ? this.chosen.filter((other) => other !== id) : [...this.chosen, id]);
+  }
+
+  /** Leaves out a result that was withdrawn, or has not been fetched yet. */
+  get chosenRows() {
+    return this.chosen.map((id) => this.results.ids.indexOf(id)).filter((row) => row >= 0);
+  }
+
+  extent(column) {
+    if (column.labels) return [0, column.labels.length - 1];
+    if (!this.#extents.has(column.name)) this.#extents.set(column.name, extent(valuesAt(column, this.shown)));
+    return this.#extents.get(column.name);
+  }
+
+  /** The matching rows of one layer or, of too many, a sample that stays put as results arrive. */
+  drawn(standing) {
+    return this.#thinned(this.matching.filter((row) => this.results.standing[row] === standing));
+  }
+
+  /** The same of the rows that the brushes leave out. */
+  get brushedOut() {
+    if (!this.brushes.size) return [];
+    const matching = new Set(this.matching);
+    return this.#thinned(this.shown.filter((row) => !matching.has(row)));
+  }
+
+  #thinned(rows) {
+    const share = MOST_DRAWN / rows.length;
+    return share >= 1 ? rows : rows.filter((row) => (row * 0.6180339887498949) % 1 < share);
+  }
+
+  #match() {
+    this.matching = this.shown;
+    for (const { name, values } of this.results.columns) {
+      if (!this.brushes.has(name)) continue;
+      const [low, high] = this.brushes.get(name);
+      this.matching = this.matching.filter((row) => values[row] >= low && values[row] <= high);
+    }
+  }
+}

@@ -1,0 +1,82 @@
+// One study: its headline figures, and a tab for each view.
+
+import { activityView } from "./activity.js";
+import { convergenceView } from "./convergence.js";
+import { button, fill, h, renew } from "./dom.js";
+import { counted, percent, whole } from "./format.js";
+import { frontView } from "./front.js";
+import { release } from "./plot.js";
+import { progress } from "./progress.js";
+import { Results } from "./results.js";
+import { source } from "./source.js";
+
+export function studyPage(name, refreshNow) {
+  const facts = { name, study: null, results: new Results(), convergence: null };
+  const views = new Map([
+    ["Front", frontView(facts, refreshNow)],
+    ["Convergence", convergenceView(facts)],
+    ["Activity", activityView(facts)],
+  ]);
+  const [head, body] = [h("div", { class: "head" }), h("div")];
+  const tabs = [...views.keys()].map((title) => button(title, () => open(title), { role: "tab" }));
+  const tools = h("div", { class: "tools" });
+  const element = h("div", {}, head, h("div", { class: "tabs" }, h("nav", { role: "tablist" }, tabs), tools), body);
+  let view;
+
+  function open(title) {
+    view = views.get(title);
+    for (const tab of tabs) tab.setAttribute("aria-selected", tab.textContent === title);
+    fill(body, view.element);
+    fill(tools, view.tools);
+    if (facts.study) view.draw();
+  }
+
+  async function refresh(show) {
+    // Results come first: a study that is read after them has every label that they refer to.
+    const pages = await source.results(name, facts.results.token);
+    const study = await source.study(name);
+    const specChanged = JSON.stringify(study.spec) !== JSON.stringify(facts.study?.spec);
+    const changed = facts.results.take(pages, study.spec) || specChanged;
+    facts.study = study;
+    renew(head, headline(facts));
+    show();
+    const drawn = changed || view === views.get("Activity") ? view.draw() : null;
+    if (changed || facts.convergence?.curve?.at(-1).results != facts.results.count) {
+      facts.convergence = await source.convergence(name);
+      renew(head, headline(facts));
+      if (view === views.get("Convergence")) await view.draw();
+    }
+    await drawn;
+  }
+
+  open("Front");
+  return { element, refresh, close: () => views.forEach((each) => release(each.element)) };
+}
+
+function headline({ study, results, convergence }) {
+  const { spec, counts = {} } = study;
+  const facts = progress(study);
+  const tile = (label, value, detail) => h("div", { class: "tile" }, h("small", {}, label), h("b", {}, value), detail);
+  const note = (text) => h("small", {}, text);
+  const judged = convergence?.improvement !== undefined;
+  const about = [counted(spec.objectives.length, "objective"), counted(spec.variables.length, "variable"), study.algorithm.name];
+  return [
+    h(
+      "div",
+      { class: "title" },
+      h("div", {}, h("h1", { title: spec.name }, spec.name), facts.state),
+      h("small", {}, about.join(" · ")),
+      h("small", {}, study.stateReason ?? study.phase),
+    ),
+    tile("Evaluations", facts.spent, facts.bar ?? note("no budget")),
+    tile("On the front", whole(results.front.length), note(`of ${counted(results.count, "result")}`)),
+    tile(
+      "Recent gain",
+      judged ? percent(convergence.improvement) : "–",
+      note(judged ? `from the last ${whole(convergence.window)}` : "too early to say"),
+    ),
+    tile("Time left", facts.left, note(`rate ${facts.rate}`)),
+    tile("Workers", facts.workers, note(`${counted(counts.leased, "trial")} out`)),
+    tile("Failures", whole(facts.failures), note(counted(study.failures?.length, "reason"))),
+  ];
+}
