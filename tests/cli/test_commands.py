@@ -76,6 +76,8 @@ def test_status_and_front_of_a_finished_study(command, study):
     assert (status["state"], status["counts"]["spent"]) == ("finished", 20)
     assert status["front_size"] == len(front)
     text = command("status", study.name).out
+    assert status["improvement"] == study.convergence().improvement
+    assert f"added {status['improvement']:.2%} of the hypervolume" in text
     assert "20 of 20 simulations" in text and f"{status['ideal']['g']:.6g}" in text
     assert [t["id"] for t in command("front", study.name, "--json").json["front"]] == ids(front)
     command("front", study.name, "--out", "front.csv")

@@ -206,4 +206,4 @@ def test_a_result_waits_for_a_full_store_to_be_mended(start_redis, start_server,
     with manyfront.connect(start_server("--redis", redis.url).address) as client:
         study = client.create_study(spec(name, budget=1))
         study.optimize(filling)
-        assert (states(study), "full" in caplog.text) == (["completed"], True)
+        assert (states(study), "out of memory" in caplog.text) == (["completed"], True)

@@ -44,6 +44,8 @@ def test_a_result_is_kept_exactly_with_its_extra_outputs(client, study):
         ({"f": 1, "g": np.ones(2)}, "outputs.g must be a number"),
         ({"f": 1, "g": np.complex128(1j)}, "outputs.g must be a number"),
         ([1, 2], "outputs must be a table of names and values"),
+        ({"f": 1.0, 2: 1.0}, "each key of outputs must be text"),
+        ({"f": 1.0, "\ud800": 1.0}, "each key of outputs must be text"),
         ({"f": 1}, "g"),
     ],
 )

@@ -3,8 +3,7 @@
 from dataclasses import asdict
 
 from manyfront import Status, Study, TrialState
-from manyfront.v1.analysis_pb2 import GetConvergenceRequest
-from manyfront.v1.analysis_pb2 import GetConvergenceResponse as Convergence
+from manyfront.analysis import Convergence
 from manyfront_cli.options import REMOTE, Json, Name, Remote
 from manyfront_cli.progress import spent
 from manyfront_cli.terminal import counted, duration, say, say_fields, say_json, say_table
@@ -18,9 +17,7 @@ def status(name: Name, /, *, json: Json = False, remote: Remote = REMOTE) -> Non
 
 def show_status(study: Study, *, json: bool) -> Status:
     status = study.status()
-    gain = study._connection.call(
-        study._stub.GetConvergence, GetConvergenceRequest(study=study.name)
-    )
+    gain = study.convergence()
     front_size = gain.front_size
     if json:
         say_json(

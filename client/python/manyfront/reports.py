@@ -1,6 +1,7 @@
 """What a worker tells the server about a trial, and what the server answers."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from manyfront import errors, fields
 from manyfront.v1 import study_service_pb2 as service
@@ -23,10 +24,10 @@ def result(outputs: object) -> service.Report:
             f"{len(outputs):,} outputs are over the limit of {MOST_OUTPUTS:,}"
         )
     if isinstance(outputs, dict) and all(
-        isinstance(value, float) and isinstance(name, str) and name.isascii()
-        for name, value in outputs.items()
+        issubclass(k, float) for k in {*map(type, outputs.values())}
     ):
-        return service.Report(outputs=outputs)
+        with suppress(TypeError, ValueError):  # the slow way below names what is wrong
+            return service.Report(outputs=outputs)
     return service.Report(outputs=fields.to_numbers(outputs, "outputs"))
 
 

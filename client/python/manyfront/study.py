@@ -15,7 +15,7 @@ from manyfront.connection import LONG_TIMEOUT, TIMEOUT, Connection
 from manyfront.loop import LEASE, Options, log
 from manyfront.optimize import Simulate, optimize
 from manyfront.status import Status, Step, to_status, to_step
-from manyfront.trial import STATES, Trial, TrialState, in_order
+from manyfront.trial import STATES, Trial, TrialState, in_order, readers
 from manyfront.v1 import analysis_pb2
 from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1 import study_service_pb2 as service
@@ -34,10 +34,10 @@ class Study:
         self.name: str = spec.name
         self._connection = connection
         self._stub = connection.stub
-        self._variables = [variable.name for variable in spec.variables]
+        self._variables = readers(spec.variables)
         self._objectives = [objective.name for objective in spec.objectives]
         self._outputs = list(dict.fromkeys(self._objectives + [c.name for c in spec.constraints]))
-        self._columns = Columns(self._variables, self._outputs)
+        self._columns = Columns(list(self._variables), self._outputs)
         self._tickets: dict[int, str] = {}
 
     def __repr__(self) -> str:

@@ -1,10 +1,11 @@
 """One design and what became of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 from manyfront.fields import from_value
@@ -24,6 +25,8 @@ class TrialState(StrEnum):
 
 STATES = {resources_pb2.TrialState.Value(f"TRIAL_STATE_{s.name}"): s for s in TrialState}
 
+Readers = Mapping[str, Callable[[resources_pb2.Value], Any]]
+
 
 @dataclass(frozen=True)
 class Run:
@@ -39,7 +42,7 @@ class Trial:
     """A trial as it was when it was fetched. Its fields are decoded when they are first used."""
 
     def __init__(
-        self, message: resources_pb2.Trial, variables: Sequence[str], outputs: Sequence[str]
+        self, message: resources_pb2.Trial, variables: Readers, outputs: Sequence[str]
     ) -> None:
         self.id: int = message.id
         self._message = message
@@ -59,7 +62,7 @@ class Trial:
     def params(self) -> dict[str, Any]:
         """The design, in the order of the study's variables."""
         params = self._message.params
-        return {name: from_value(params[name]) for name in self._variables}
+        return {name: read(params[name]) for name, read in self._variables.items()}
 
     @cached_property
     def outputs(self) -> dict[str, float]:
@@ -131,6 +134,11 @@ class Trial:
             "created": self.created.isoformat(),
             "finished": self.finished and self.finished.isoformat(),
         }
+
+
+def readers(variables: Iterable[resources_pb2.Variable]) -> Readers:
+    """How to read each variable's value. Knowing its kind beforehand halves the cost."""
+    return {v.name: attrgetter("number") if v.HasField("real") else from_value for v in variables}
 
 
 def in_order(values: Mapping[str, float], names: Sequence[str]) -> dict[str, float]:
