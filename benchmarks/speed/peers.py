@@ -105,7 +105,7 @@ def _dtlz2(objectives):
         name="nsga3", divisions=divisions, population=population, mode="generational"
     )
     study = driver.create(driver.from_pymoo(problem), settings, budget=10**9, seed=1, keep=False)
-    peer = NSGA3(engine.directions(study.plan, study.state), pop_size=population)
+    peer = NSGA3(engine.directions(study.plan, study.state).copy(), pop_size=population)
     peer.setup(problem, termination=("n_gen", 10**6), seed=1)
     return problem, study, peer
 

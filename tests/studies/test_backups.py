@@ -29,7 +29,7 @@ def test_a_backup_restores_into_another_store_and_goes_on(create_once, outside_s
 
 def test_a_large_backup_comes_in_parts_and_all_are_needed(create_once):
     study = create_once(variables=[real(f"x{i}") for i in range(300)])
-    study.run(3, 600, lambda x0, x1, **_: {"f": x0, "g": x1 - x0})
+    study.run(5, 500, lambda x0, x1, **_: {"f": x0, "g": x1 - x0})
     parts = study.backup()
     copy = Remote(study.stub, f"{study.name}-copy")
     assert len(parts) > 2

@@ -122,7 +122,9 @@ def test_every_value_is_an_exact_member_of_its_domain(create):
         "cooled": {bool},
         "fixed": {int},
         "turns": {int},
-    } | {"stiffness": {float}, "held": {float}}
+        "stiffness": {float},
+        "held": {float},
+    }
     assert set(column["label"]) == set(labels)
     assert set(column["gauge"]) == {0.8, 1.0, 1.5}
     assert set(column["plies"]) == {2, 4, 8}

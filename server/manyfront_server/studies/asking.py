@@ -32,8 +32,7 @@ def ask(study: Study, request: api.AskRequest, key: str) -> api.AskResponse:
     """`key` is where the answer is remembered, if anywhere."""
     wanted = min(request.count or 1, limits.REPLY_BYTES // views.trial_bytes(study.problem) or 1)
     if key in study.answers:
-        answer = Answer.FromString(study.answers[key])
-        return _response(study, answer, wanted)
+        return _response(study, study.answers[key], wanted)
     records = [] if study.progress.paused else _take(study, wanted)
     length = request.lease.ToMilliseconds() or DEFAULT_LEASE
     for record in records:

@@ -57,7 +57,7 @@ def raise_budget(study: Study, budget: int) -> None:
 
 def queue(study: Study, request: api.QueueTrialsRequest, key: str) -> api.QueueTrialsResponse:
     if key in study.answers:
-        answer = Answer.FromString(study.answers[key])
+        answer = study.answers[key]
     else:
         designs = [
             _design(study.problem, f"designs[{place}]", design.params)

@@ -186,9 +186,11 @@ class Lane:
             peek = await self._store.peek(self._name, study.now.service, keys)
             if peek.revision != study.revision:
                 return False
-            study.lapsed, study.answers = dict.fromkeys(peek.lapsed), peek.answers
-            for answer in peek.answers.values():
-                ids.update(Answer.FromString(answer).ids)
+            study.lapsed = dict.fromkeys(peek.lapsed)
+            for key, content in peek.answers.items():
+                if (answer := Answer.FromString(content)).uid == study.definition.uid:
+                    study.answers[key] = answer
+                    ids.update(answer.ids)
         if any(call.suspects for call in calls):
             ids.update(study.progress.suspects)
         total = study.progress.counts.total

@@ -45,7 +45,7 @@ class Ledger:
 
     @cached_property
     def ids(self) -> Ints:
-        return self.log[self.positions, 0].astype(np.int64)
+        return np.asarray(self.log[self.positions, 0], np.int64)
 
     @property
     def coordinates(self) -> Floats:

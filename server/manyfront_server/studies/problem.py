@@ -51,19 +51,19 @@ class Problem:
 
     def objectives(self, outputs: Floats) -> Floats:
         """(rows, objectives), minimised."""
-        return outputs[:, : len(self.signs)] * self.signs + 0.0
+        minimised: Floats = outputs[:, : len(self.signs)] * self.signs + 0.0
+        return minimised
 
     def constraints(self, outputs: Floats) -> Floats:
         """(rows, limits), satisfied at or below zero."""
         with np.errstate(over="ignore"):
-            excess = (outputs[:, self._columns] - self._limits) * self._sides
+            excess: Floats = (outputs[:, self._columns] - self._limits) * self._sides
         return np.minimum(np.maximum(excess, -LARGEST), LARGEST)
 
     def obeys(self, coordinates: Floats) -> Bools:
         if self.rules is None:
             return np.ones(len(coordinates), bool)
-        obeyed: Bools = ~self.rules.broken(coordinates).any(axis=1)
-        return obeyed
+        return ~np.any(self.rules.broken(coordinates), axis=1)
 
     def feasible(self, coordinates: Floats, outputs: Floats) -> Bools:
         met: Bools = (self.constraints(outputs) <= 0).all(axis=1) & self.obeys(coordinates)

@@ -182,7 +182,7 @@ class Studies(Listings):
 
         def apply(study: Study) -> Answer:
             if key in study.answers:
-                return Answer.FromString(study.answers[key])
+                return study.answers[key]
             answer = imports.add_evaluations(study, _whole(parts, upload))
             if key:
                 study.remember(key, answer)

@@ -177,7 +177,9 @@ class Study:
         self.progress.logged += 1
 
     def remember(self, request: str, answer: Answer) -> None:
-        self.answers[request] = self.changes.answers[request] = answer.SerializeToString()
+        answer.uid = self.definition.uid
+        self.answers[request] = answer
+        self.changes.answers[request] = answer.SerializeToString()
 
     def advance(self, state: engine.State) -> None:
         """Goes on from a selection or a rebuild, which has taken in the whole inbox."""
@@ -244,7 +246,7 @@ class Study:
     def _begin(self) -> None:
         self.changes = Changes()
         self.lapsed: dict[int, None] = {}
-        self.answers: dict[str, bytes] = {}
+        self.answers: dict[str, Answer] = {}
         self.at_hand: dict[int, Record] = {}
         self._changed: dict[int, Record] = {}
         self._closed: set[int] = set()

@@ -356,10 +356,13 @@ class Answer(google.protobuf.message.Message):
     ATTEMPTS_FIELD_NUMBER: builtins.int
     ADDED_FIELD_NUMBER: builtins.int
     SKIPPED_FIELD_NUMBER: builtins.int
+    UID_FIELD_NUMBER: builtins.int
     added: builtins.int
     """For QueueTrials and ImportTrials, how many were new."""
     skipped: builtins.int
     """For ImportTrials, how many were known."""
+    uid: builtins.int
+    """The study's uid. An answer outlives its study, and must not pass to a new one of the same name."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """The trials."""
@@ -375,8 +378,9 @@ class Answer(google.protobuf.message.Message):
         attempts: collections.abc.Iterable[builtins.int] | None = ...,
         added: builtins.int = ...,
         skipped: builtins.int = ...,
+        uid: builtins.int = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["added", b"added", "attempts", b"attempts", "ids", b"ids", "skipped", b"skipped"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["added", b"added", "attempts", b"attempts", "ids", b"ids", "skipped", b"skipped", "uid", b"uid"]) -> None: ...
 
 global___Answer = Answer
 
