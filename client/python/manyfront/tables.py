@@ -8,7 +8,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 from pathlib import Path
 
@@ -105,6 +105,7 @@ def _format_cell(cell: Cell) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|"\t\r\n]|^ ', text) else text
 
 
+@lru_cache(4096)
 def _fold(name: str) -> str:
     """Drop what people vary in a name, and the `#` that NumPy puts before a header."""
     plain = unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "")

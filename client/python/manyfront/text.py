@@ -80,6 +80,12 @@ def decode(data: bytes, words: Iterable[str] = ()) -> str:
             return sum(word in text for word in telling)
 
         encoding = max(_CODE_PAGES, key=spelled) if telling else _CODE_PAGES[0]
+        # A stray byte, or a letter cut in two, does not make UTF-8 something else.
+        beyond_ascii = re.sub("[\x00-\x7f]+", "", data[: 2**20].decode("utf-8", "replace"))
+        if 2 * beyond_ascii.count("\ufffd") < len(beyond_ascii) and (
+            spelled("utf-8") >= spelled(encoding)
+        ):
+            encoding = "utf-8"
     # Files that were joined end to end have a mark at each seam; DOS ended files with Ctrl-Z.
     text = data.decode(encoding, "replace").replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")

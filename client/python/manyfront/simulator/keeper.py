@@ -8,6 +8,7 @@ It starts once a run, so it imports little, and nothing of Manyfront.
 """
 
 import contextlib
+import errno
 import json
 import os
 import signal
@@ -122,7 +123,15 @@ def _run(job: dict[str, Any]) -> dict[str, Any]:
                 start_new_session=True,  # so that a script's `kill 0` spares the keeper
             )
     except (OSError, ValueError) as error:
-        return {"how": "unstarted", "seconds": 0.0, "detail": str(error)}
+        detail = str(error)
+        # "No such file" of a file that is there means its interpreter.
+        if getattr(error, "errno", 0) in (errno.ENOENT, errno.ENOEXEC) and os.path.exists(
+            job["command"][0]
+        ):
+            detail += (
+                ". A script needs a #! line that names an installed program, and Unix line ends"
+            )
+        return {"how": "unstarted", "seconds": 0.0, "detail": detail}
 
     def await_program() -> None:
         program.wait()

@@ -10,7 +10,7 @@ from manyfront.numbers import Marks, NumberError, find_marks, parse_number
 from manyfront.tables import match_name, parse_table
 from manyfront.text import FileError, quote
 
-_PAIR = re.compile(r"(.+?)\s*[=:]\s*(.*)|([^,;\t]+?)\s*[,;\t]\s*(.*)|(\S+)\s*(.*)")
+_GAP = re.compile(r"\s*([=:,;])\s*|\s+")
 _WORD = re.compile(r"(?!(?:nan[qs]?|inf|infinity)\b)[^\W\d]", re.IGNORECASE)
 
 
@@ -82,7 +82,7 @@ def _json_pairs(text: str, source: str) -> list[tuple[str, str]]:
     text = re.sub(r'(?i)("\s*:\s*)([+-]?(?:nan|inf(?:inity)?))(?=\s*[,}])', r'\1"\2"', text)
     try:
         # Objects as tuples keep a name that is given twice.
-        pairs = json.loads(text, object_pairs_hook=tuple, parse_int=lambda n: float(n))
+        pairs = json.loads(text, object_pairs_hook=tuple, parse_int=float)
     except json.JSONDecodeError as error:
         near = text[max(error.pos - 30, 0) : error.pos + 30].strip()
         raise FileError(f"{source}, line {error.lineno}: not JSON near {quote(near)}") from None
@@ -114,19 +114,21 @@ def _is_header(line: str, required: Sequence[str]) -> bool:
 
 
 def _text_pair(line: str, required: Sequence[str]) -> tuple[str, str]:
-    line = re.sub(r"\s+[#!].*", "", line)
-    # A name may have spaces in it, and a value a comma, so look for a known name first.
-    for gap in reversed(list(re.finditer(r"\s*[=:]\s*|\s+", line[:200]))):
-        if match_name(line[: gap.start()], required):
-            rest = line[gap.end() :]
-            if gap[0].strip() or not _WORD.match(rest) or len(rest.split()) == 1:
-                return line[: gap.start()], rest.removesuffix(";")
-    spaced = re.fullmatch(r"([^\s=:,;]+)\s+([^\s=:]+)", line)
-    match = spaced or _PAIR.fullmatch(line)
-    name, value = [part for part in match.groups() if part is not None] if match else ("", "")
-    if match and not spaced and match[3] and line[match.end(3) :].lstrip()[0] == ",":
-        value = value.replace(",", ", ")  # here a comma separates, so 1,5 is two numbers
-    return name.strip('"'), value.removesuffix(";")
+    """Split a line at the likeliest gap, since a name may have spaces and a value a comma."""
+    line = re.split(r"\s[#!]", line, maxsplit=1)[0].rstrip().removesuffix(";")
+    gaps = list(_GAP.finditer(line[:300]))
+    gaps = (
+        [gap for gap in gaps if gap[1] in ("=", ":")]
+        or [gap for gap in gaps if not _WORD.match(line, gap.end())]
+        or gaps
+    )
+    if not gaps:
+        return line, ""
+    known = [gap for gap in gaps if match_name(line[: gap.start()].strip('"'), required)]
+    gap = known[-1] if known else gaps[0]
+    name, value = line[: gap.start()].strip('"'), line[gap.end() :]
+    # Where a comma separates, 1,5 is two numbers.
+    return name, value.replace(",", ", ") if gap[1] == "," else value
 
 
 def _collect(
@@ -139,13 +141,13 @@ def _collect(
     given: dict[str, list[str]] = {}
     for name, text in pairs:
         given.setdefault(name.strip(), []).append(text)
+    present = ", ".join(list(given)[:10])
+    taken = {*required, *variables}
     outputs = {}
     for name in required:
-        free = [key for key in given if key == name or key not in (*required, *variables)]
-        key = name if name in given else match_name(name, free)
+        key = name if name in given else match_name(name, [k for k in given if k not in taken])
         if key is None:
-            others = ", ".join(list(given)[:10]) or "no names"
-            raise FileError(f"{source} has no output {quote(name)}; it has {quote(others)}")
+            raise FileError(f"{source} has no output {quote(name)}; it has {quote(present)}")
         try:
             outputs[name] = _one_number(given.pop(key), marks)
         except NumberError as error:

@@ -1,0 +1,91 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from manyfront import studyfile
+from manyfront.simulator.folder import make_folder
+from manyfront.simulator.settings import load_simulator
+from manyfront.simulator.worker import Worker, run_once
+from tests.support.server import clean_environment
+
+STUDY = """
+name = "{name}"
+budget = {budget}
+seed = 1
+[variables]
+x = {{ low = 0.0, high = 1.0 }}
+{variables}
+[objectives]
+f = "minimize"
+[simulator]
+{table}
+"""
+
+
+class Project:
+    """A user's folder: a study of one output, f, and a shell script that is given x and the id."""
+
+    def __init__(self, folder, name):
+        self.folder, self.name = folder, name
+        self.file = folder / "study.toml"
+        self.runs = folder / "runs" / name
+        self.processes = []
+
+    def write(self, script="", table="", *, budget=1, variables=""):
+        self.script(script)
+        if "command" not in table and "function" not in table:
+            table = f'command = ["./run.sh", "<<x>>", "<<id>>"]\n{table}'
+        text = STUDY.format(name=self.name, budget=budget, variables=variables, table=table)
+        self.file.write_text(text)
+        return self
+
+    def script(self, text):
+        path = self.folder / "run.sh"
+        path.write_text(f'#!/bin/sh\nHERE="{self.folder}"\n{text}\n')
+        path.chmod(0o755)
+
+    def lines(self, name):
+        path = self.folder / name
+        return path.read_text().split() if path.exists() else []
+
+    def simulator(self):
+        return load_simulator(self.file, studyfile.load(self.file))
+
+    def once(self, **params):
+        return run_once(self.simulator(), make_folder(self.runs, "1"), 1, {"x": 0.5, **params})
+
+    def work(self, client, workers=1, **options):
+        study = client.create_study(self.file)
+        Worker(study, self.simulator(), workers=workers, **options).run()
+        return study
+
+    def start(self, *arguments):
+        process = subprocess.Popen(
+            [sys.executable, "-m", "manyfront_cli", *map(str, arguments)],
+            cwd=self.folder,
+            env=clean_environment(),
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+        self.processes.append(process)
+        return process
+
+    def start_worker(self, server, *flags):
+        return self.start("work", self.file, "--server", server.address, *flags)
+
+
+@pytest.fixture
+def project(tmp_path, name):
+    if os.name != "posix":
+        pytest.skip("these simulators are shell scripts")
+    folder = tmp_path / "my study [1]"
+    folder.mkdir()
+    made = Project(folder, name)
+    yield made
+    for process in made.processes:
+        process.kill()
+        process.communicate()

@@ -1,0 +1,115 @@
+import csv
+import json
+import subprocess
+import sys
+
+import pytest
+
+from manyfront_cli.main import execute
+
+RESULT = 'echo $2 >> "$HERE/started"; echo "f $1" > results.json'
+PORTS = ["--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"]
+
+
+@pytest.fixture
+def command(project, monkeypatch, capsys):
+    """Runs a command in the project's folder, and returns its exit code and all it printed."""
+    monkeypatch.chdir(project.folder)
+
+    def run(*arguments):
+        code = execute([*arguments, *(PORTS if arguments[0] == "run" else [])])
+        return code, "".join(capsys.readouterr())
+
+    return run
+
+
+def test_a_new_study_checks_and_runs_as_it_is(project, command):
+    assert command("init")[0] == 0
+    code, text = command("check", "study.toml", "--set", "width=20", "--set", "material=Steel")
+    assert code == 0 and "width = 20," in text and "material = steel" in text
+    assert "simulate.py" in text and "mass = " in text
+    assert not (project.folder / "manyfront-data").exists()
+
+    project.file.write_text(project.file.read_text().replace("budget = 60", "budget = 8"))
+    assert command("run", "study.toml", "--workers", "2", "--out", "front.csv")[0] == 0
+    with open("front.csv") as file:
+        rows = list(csv.DictReader(file))
+    assert list(rows[0]) == ["id", "width", "height", "material", "mass", "deflection", "stress"]
+    assert all(float(row["stress"]) <= 150 for row in rows)
+
+    code, text = command("init")
+    assert code == 1 and "exists already" in text and "budget = 8" in project.file.read_text()
+
+
+def test_check_obeys_rules_shows_a_failure_and_leaves_no_study(project, command, server, client):
+    (project.folder / "deck").write_text("title\nx is <<x:.2f>> and << y >>\n")
+    table = 'templates = ["deck"]\n[rules]\nthin = { terms = { x = 1 }, max = 0.004 }'
+    project.write("echo solver says no", table, variables="y = { low = 0, high = 1 }")
+    code, text = command("check", "study.toml", "--server", server.address)
+    assert code == 1
+    for words in ("line 2: x is 0.00", "write <<y>>", "solver says no", "wrote no results.json"):
+        assert words in text
+    assert not [s for s in client.studies() if s.name.startswith(("check-", project.name))]
+
+
+def test_a_dry_run_writes_the_folder_and_starts_nothing(project, command, server):
+    project.write(RESULT, "timeout = 9")
+    flags = ["--dry-run", "--json", "--set", "x=0,25", "--server", server.address]
+    facts = json.loads(command("check", "study.toml", *flags)[1])
+    assert facts["command"][1] == "0.25" and facts["written"] == ["params.json"]
+    assert not project.lines("started")
+
+
+def test_run_stops_on_a_broken_setup_and_goes_on_once_it_is_mended(project, command):
+    project.write("echo g 1 > results.json", budget=8)
+    code, text = command("run", "study.toml")
+    assert code == 1 and "no output 'f'" in text
+    project.write(RESULT, budget=7)
+    code, text = command("run", "study.toml")
+    assert code == 0 and "The budget was 8, and is now the file's: 7" in text
+    assert sorted(project.lines("started")) == list("1234567")
+
+
+def test_run_follows_an_edited_budget_and_amends_bounds_when_told_to(project, command):
+    project.write(RESULT, budget=2)
+    assert command("run", "study.toml")[0] == 0
+    project.write(RESULT, budget=4)
+    project.file.write_text(project.file.read_text().replace("0.0, high = 1.0", "5.0, high = 6.0"))
+    code, text = command("run", "study.toml")
+    assert code == 1 and "--amend" in text and project.lines("started") == ["1", "2"]
+    assert command("run", "study.toml", "--amend")[0] == 0
+    designs = [json.loads((project.runs / i / "params.json").read_text()) for i in "1234"]
+    assert [design["x"] >= 5 for design in designs] == [False, False, True, True]
+
+
+def test_run_fails_when_a_whole_small_budget_gave_no_result(project, command):
+    project.write("exit 1", budget=2)
+    code, text = command("run", "study.toml")
+    assert code == 1 and "no run gave a result" in text
+
+
+def test_work_joins_a_study_as_it_now_is_but_not_another_of_its_name(
+    project, command, server, client
+):
+    study = client.create_study(project.write(RESULT, budget=1).file)
+    study.update(budget=2, variables={"x": {"low": 2, "high": 3}})
+    code, text = command("work", "study.toml", "--server", server.address)
+    assert code == 0 and "differs" in text
+    assert [trial.outputs["f"] >= 2 for trial in study.trials()] == [True, True]
+    project.write(RESULT, variables="y = { low = 0, high = 1 }")
+    code, text = command("work", "study.toml", "--server", server.address)
+    assert code == 1 and "only one of them has y" in text
+
+
+def test_the_runner_imports_without_what_windows_lacks():
+    code = """
+import os, signal, sys
+import grpc, psutil, subprocess
+for module in ("fcntl", "pwd", "grp", "resource", "termios"):
+    sys.modules[module] = None
+del signal.SIGKILL, signal.SIGUSR1, signal.SIGHUP, os.killpg, os.setsid, os.WNOHANG
+import manyfront_cli.work
+from manyfront.simulator.keeper import STOP_SIGNALS
+print(*(number.name for number in STOP_SIGNALS))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "SIGINT SIGTERM\n"

@@ -1,0 +1,178 @@
+"""Timeouts, signals, deaths and absent servers."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import manyfront
+from manyfront.simulator.worker import Worker
+from tests.support import eventually, require
+
+RESULT = 'echo "f $1" > results.json'
+# Notes its start, then waits until the test lets it finish.
+GATED = f"""echo $2 >> "$HERE/started"; echo $$ >> "$HERE/pids"
+while [ ! -e "$HERE/go" ]; do sleep 0.05; done; {RESULT}"""
+
+
+def alive(pid):
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def await_runs(project, count):
+    eventually(lambda: len(project.lines("pids")) >= count)
+
+
+def states(study):
+    return [trial.state for trial in study.trials()]
+
+
+def test_a_timeout_ends_the_whole_tree_and_nothing_else(project, client):
+    require("setsid")
+    hang = """sh -c 'echo $$ >> "$0/pids"; trap "$1" TERM; while :; do sleep 1; done' "$HERE\""""
+    own_group = (
+        f"{sys.executable} -Sc 'import os,sys; os.setpgid(0,0); os.execvp(\"sh\",sys.argv[1:])'"
+    )
+    script = f"""
+        {own_group} {hang} - &
+        setsid {hang} "" &
+        (setsid env -i {hang} - &)
+        {hang} -
+    """
+    with subprocess.Popen(["sleep", "300"], cwd=project.folder) as bystander:
+        try:
+            (trial,) = project.write(script, "timeout = 2").work(client).trials()
+            assert bystander.poll() is None
+        finally:
+            bystander.kill()
+    assert trial.state == "failed" and "timed out after 2 s" in trial.reason
+    assert [alive(pid) for pid in project.lines("pids")] == [False] * 4
+
+
+def test_a_stopped_worker_hands_back_and_a_killed_ones_trial_expires(project, server, client):
+    study = client.create_study(project.write(GATED, budget=4).file)
+    stopped = project.start_worker(server)
+    await_runs(project, 1)
+    killed = project.start_worker(server, "--lease", "3s")
+    await_runs(project, 2)
+    killed.kill()
+    stopped.terminate()
+    assert stopped.wait() == 0
+    assert study.trial(1).state == "queued"
+    eventually(lambda: not any(map(alive, project.lines("pids"))))
+    (project.folder / "go").touch()
+    assert states(project.work(client, 2)) == ["completed"] * 4
+    assert sorted(project.lines("started")) == list("112234")
+
+
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGUSR1, 0), (signal.SIGINT, 130)])
+def test_a_signal_to_a_whole_job_blames_no_design_and_keeps_no_half_result(
+    project, server, client, number, code
+):
+    script = f"""[ $2 = 1 ] && trap 'echo f 0 > results.json; exit 0' INT USR1 TERM\n{GATED}"""
+    worker = project.write(script, budget=2).start_worker(server, "--workers", 2)
+    await_runs(project, 2)
+    keepers = psutil.Process(worker.pid).children()
+    for pid in [*(keeper.pid for keeper in keepers), *project.lines("pids"), worker.pid]:
+        os.kill(int(pid), number)
+    assert worker.wait() == code
+    assert states(client.study(project.name)) == ["queued"] * 2
+
+
+def test_a_run_that_another_worker_has_finished_is_stopped(project, server, client):
+    worker = project.write(GATED).start_worker(server, "--lease", "2s")
+    await_runs(project, 1)
+    client.study(project.name).tell(1, {"f": 7})
+    assert worker.wait() == 0
+    assert not alive(project.lines("pids")[0])
+
+
+def test_a_result_waits_on_disk_for_an_absent_server_and_a_restarted_worker(project, start_server):
+    server = start_server()
+    worker = project.write(GATED, 'keep = "none"').start_worker(server)
+    await_runs(project, 1)
+    server.kill()
+    (project.folder / "go").touch()
+    eventually(lambda: list(project.runs.glob(".spool/*.report")))
+    worker.kill()
+    server.start()
+    assert project.start_worker(server).wait() == 0
+    assert project.lines("started") == ["1"]
+    with manyfront.connect(server.address) as client:
+        (trial,) = client.study(project.name).trials()
+    assert trial.outputs == {"f": trial.params["x"]}
+    assert not list(project.runs.glob("*/*"))
+
+
+def test_a_run_that_ended_unseen_by_its_killed_worker_is_not_repeated(project, server, client):
+    worker = project.write(GATED).start_worker(server)
+    await_runs(project, 1)
+    worker.send_signal(signal.SIGSTOP)
+    (project.folder / "go").touch()
+    eventually(lambda: list(project.runs.glob(".spool/*.end")))
+    worker.kill()
+    worker.wait()
+    assert states(project.work(client)) == ["completed"]
+    assert project.lines("started") == ["1"]
+
+
+def test_a_restarted_worker_ends_orphans_and_spares_a_living_workers_runs(project, server, client):
+    killed = project.write(GATED, budget=2).start_worker(server, "--lease", "1h")
+    await_runs(project, 1)
+    project.start_worker(server)
+    await_runs(project, 2)
+    orphan, other = project.lines("pids")
+    killed.send_signal(signal.SIGSTOP)
+    for keeper in psutil.Process(killed.pid).children():
+        keeper.kill()
+    killed.kill()
+    killed.wait()
+    assert alive(orphan)
+    restarted = project.start_worker(server)
+    await_runs(project, 3)
+    assert not alive(orphan) and alive(other)
+    (project.folder / "go").touch()
+    assert restarted.wait() == 0
+    assert project.lines("started") == ["1", "2", "1"]
+
+
+def test_an_earlier_study_of_the_same_name_leaves_nothing_to_a_new_one(project, server, client):
+    worker = project.write(GATED).start_worker(server)
+    await_runs(project, 1)
+    worker.send_signal(signal.SIGSTOP)
+    (project.folder / "go").touch()
+    eventually(lambda: list(project.runs.glob(".spool/*.end")))
+    worker.kill()
+    worker.wait()
+    client.study(project.name).delete()
+    project.script("echo f 7 > results.json")
+    assert project.work(client).trial(1).outputs == {"f": 7}
+
+
+def test_leases_of_a_dead_worker_here_are_released_and_no_others(project, client):
+    study = client.create_study(project.write(budget=3).file)
+    with subprocess.Popen(["true"]) as dead:
+        dead.wait()
+    host = socket.gethostname()
+    for worker in (f"{host}:{dead.pid}", f"{host}:{os.getppid()}", f"elsewhere:{dead.pid}"):
+        study.ask(worker=worker)
+    Worker(study, project.simulator(), workers=1).release_dead_leases()
+    assert states(study) == ["queued", "leased", "leased"]
+
+
+def test_no_run_starts_that_would_not_fit_the_wall_time(project, client):
+    project.write(f"sleep 3; {RESULT}", 'timeout = "1h"', budget=5)
+    assert states(project.work(client, deadline=time.monotonic() + 6.5)) == ["completed"]
+
+
+def test_at_the_wall_time_a_run_is_handed_back(project, server, client):
+    assert project.write(GATED).start_worker(server, "--wall-time", "0:02").wait() == 0
+    assert states(client.study(project.name)) == ["queued"]

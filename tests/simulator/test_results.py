@@ -1,0 +1,175 @@
+import json
+import math
+import re
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from manyfront.simulator.patterns import Pattern, extract
+from manyfront.simulator.results import DeclaredFailureError, parse_dakota, parse_results
+from manyfront.text import FileError
+
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
+doubles = st.floats(allow_nan=False, allow_infinity=False)
+NAMES = ["mass", "peak stress"]
+LAYOUTS = [
+    "mass {0}\npeak stress {1}\n",
+    "# run 7\nMass = {0}  # kg\n\nPEAK_STRESS: {1}\nsolver = direct\n",
+    "[results]\nmass={0};\npeak stress={1};",
+    "mass\t{0}\npeak stress\t{1}\n",
+    "mass;{0}\npeak stress;{1}\n",
+    "mass;peak stress\n{0};{1}\n",
+    'Run 7\n"peak stress", mass\n"{1}", "{0}"\n',
+    '{{"mass": "{0}", "peak stress": "{1}", "mesh": {{"cells": 4}}}}',
+]
+
+
+def read(text):
+    return parse_results(text, "out", NAMES, ["x"])
+
+
+def pick(expression, text, **options):
+    return extract(Pattern(re.compile(expression, re.MULTILINE), "log", **options), text, "cl")
+
+
+@seeded
+@given(doubles, doubles, st.sampled_from(LAYOUTS), st.sampled_from(["e", "D", ""]), st.booleans())
+def test_every_layout_gives_the_exact_numbers(mass, stress, layout, letter, comma):
+    texts = [f"{v:.16e}".replace("e", letter).replace(".", ".,"[comma]) for v in (mass, stress)]
+    assert read(layout.format(*texts)) == {"mass": mass, "peak stress": stress}
+    assert parse_dakota(f"{texts[0]} f1\n {texts[1]}", "out", NAMES) == read(layout.format(*texts))
+
+
+@seeded
+@given(doubles, st.sampled_from(LAYOUTS), st.sampled_from(["abc", "*", " 5", " kg", "e", ".1.2"]))
+def test_a_damaged_number_is_never_read_as_another(value, layout, damage):
+    with pytest.raises(FileError, match=r"^out"):
+        read(layout.format(f"{value}{damage}", "2"))
+
+
+@seeded
+@given(st.text('mas {}[]":=,;\t\n.15e-', max_size=30))
+def test_arbitrary_text_gives_a_value_that_it_spells_or_a_clear_error(text):
+    try:
+        outputs = parse_results("mass" + text, "out", ["mass"])
+    except FileError as error:
+        assert str(error).startswith("out")
+    else:
+        words = re.findall(r"[-\d.,e]+", text)
+        spelled = {part for word in words for part in (word.strip(","), *word.split(","), word)}
+        assert any(_could_be(word, outputs["mass"]) for word in spelled)
+
+
+def _could_be(word, value):
+    try:
+        return float(re.sub(r"(?<=[\d.])-", "e-", word.replace(",", "."))) == value
+    except ValueError:
+        return False
+
+
+@seeded
+@given(st.dictionaries(st.sampled_from("abc"), doubles | st.integers(-(2**53), 2**53), min_size=1))
+def test_json_comes_back_exactly_and_a_cut_file_is_refused(outputs):
+    text = json.dumps(outputs)
+    assert parse_results(text, "out", list(outputs)) == outputs
+    with pytest.raises(FileError, match="not JSON"):
+        parse_results(text[:-1], "out", list(outputs))
+
+
+def test_extra_numbers_are_kept_but_not_echoed_variables_or_text():
+    text = '{"mass": 1, "peak stress": true, "x": 3, "cells": 4, "solver": "direct", "t": [1]}'
+    assert read(text) == {"mass": 1, "peak stress": 1, "cells": 4}
+
+
+def test_nan_as_c_prints_it_in_json_is_nan():
+    assert math.isnan(read('{"mass": -nan, "peak stress": inf}')["mass"])
+
+
+def test_an_echoed_variable_does_not_pass_for_an_output_in_another_case():
+    with pytest.raises(FileError, match="no output 'X'"):
+        parse_results("x 3", "out", ["X"], ["x"])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (" \n", "out is empty"),
+        ("mass 1", "no output 'peak stress'; it has 'mass'"),
+        ("mass ********\npeak stress 1", r"out: mass: '\*{8}' is not a number"),
+        ("mass 1\nmass 2\npeak stress 1", "twice, as '1' and '2'"),
+        ('{"mass": 1, "mass": 2, "peak stress": 1}', "twice"),
+        ('{"mass": null, "peak stress": 1}', "'null' is not a number"),
+        ('{"mass": 1,5, "peak stress": 1}', "not JSON near .*1,5"),
+        ("[1, 2]", "one object"),
+        ("mass,1,5\npeak stress,1", "'1, 5' is not a number"),
+        ("mass,peak stress\n1,5,2", "3 cells"),
+        ("mass,peak stress\n1,2\n3,4", "2 rows"),
+    ],
+)
+def test_a_file_in_doubt_is_named_and_quoted(text, message):
+    with pytest.raises(FileError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize("text", ['{"failure": "no mesh"}', "FAILED: no mesh\nmass 1"])
+def test_a_program_can_declare_a_failure(text):
+    with pytest.raises(DeclaredFailureError, match="no mesh"):
+        read(text)
+
+
+@pytest.mark.parametrize("text", ["failure 3", '{"failure": 3}', "failure\n3"])
+def test_an_output_may_be_called_failure(text):
+    assert parse_results(text, "out", ["failure"]) == {"failure": 3}
+
+
+@pytest.mark.parametrize(
+    ("text", "error", "message"),
+    [
+        ("Failure", DeclaredFailureError, "Failure"),
+        ("1", FileError, "holds 1"),
+        ("1 2 3", FileError, "holds 3"),
+        ("1 1.5abc 2", FileError, "'1.5abc' is not a number"),
+        ("1 b 2 a", FileError, "number 1 is labelled 'b'"),
+    ],
+)
+def test_a_dakota_file_must_have_its_numbers_in_order(text, error, message):
+    with pytest.raises(error, match=message):
+        parse_dakota(text, "out", ["a", "b"])
+
+
+def test_a_pattern_chooses_among_matches_only_when_told_how():
+    log = "CL = 1.0, CD = 9\nCL = -4.0D0\nCL = 2,5; done"
+    takes = {"first": 1, "last": 2.5, "min": -4, "max": 2.5, "max_abs": 4}
+    assert {take: pick("CL", log, take=take) for take in takes} == takes
+    assert pick("CD", log * 2, scale=0.1) == 0.9
+    with pytest.raises(FileError, match="matches 3 times"):
+        pick("CL", log)
+
+
+def test_a_bad_last_value_does_not_fall_back_on_an_earlier_one():
+    with pytest.raises(FileError, match=r"log, line 2: cl: '\*\*\*'"):
+        pick("CL =", "CL = 1\nCL = ***\n", take="last")
+    assert math.isnan(pick("CL =", "CL = 1\nCL = NaN\n", take="max"))
+
+
+def test_fixed_columns_that_touch_can_be_picked_apart():
+    line = " 1.000E+00-2.000E+00-3.000E+00"
+    assert [pick(f"^.{{{start}}}(.{{10}})", line) for start in (0, 10, 20)] == [1, -2, -3]
+
+
+@seeded
+@given(
+    doubles,
+    st.sampled_from(["{:.3f}", "{:.4E}", "{:.4e}", "{:.0f}"]),
+    st.sampled_from([{}, {69: "D"}, {69: ""}, {46: ","}]),
+    st.sampled_from([r"(\d+)", r"([\d.]+)", r"(-?\d+\.\d+)", r"([-+\d.E]+)", r"(\d+)$", r"(\S+)"]),
+)
+def test_a_careless_pattern_gives_the_whole_number_or_an_error(value, form, style, group):
+    text = form.format(value)
+    try:
+        picked = pick(f"CL = .*?{group}", f"CL = {text.translate(style)}\n")
+    except FileError as error:
+        assert str(error).startswith("log")
+    else:
+        assert picked == float(text)

@@ -1,0 +1,167 @@
+import csv
+import io
+import re
+
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from manyfront import tables
+from manyfront.numbers import NumberError
+from manyfront.tables import format_csv, match_name, parse_table, read_table, write_csv
+from manyfront.text import FileError, read_text
+
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
+NAMES = ["größe", "wall size", "metal"]
+CLEAN = "größe,wall size,metal\n1.5,2,Stähl\n-0.25,1200.5,tin\n"
+ROWS = [(1.5, 2, "Stähl"), (-0.25, 1200.5, "tin")]
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        path = tmp_path / "table"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
+def values(table):
+    cells = [[row.cells[name] for name in NAMES] for row in table.rows]
+    return [(table.number(a), table.number(b), metal.strip()) for a, b, metal in cells]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+FORMS = {
+    **{
+        encoding: CLEAN.encode(encoding)
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac-roman")
+    },
+    "a stray byte": b"Title \xff\n" + CLEAN.encode(),
+    "windows lines": CLEAN.replace("\n", "\r\n") + "\x1a",
+    "old mac lines": CLEAN.replace("\n", "\r"),
+    "decimal commas": GERMAN,
+    "thousands": GERMAN.replace("1200", "1.200"),
+    "separator hint": "sep=;\n" + GERMAN,
+    "tabs": CLEAN.replace(",", "\t"),
+    "quoted decimal commas": CLEAN.replace("1.5", '"1,5"'),
+    "stray spaces and case": CLEAN.replace("wall size", "Wall_Size\xa0").replace(",", " , "),
+    "title and empty rows": "Tests, of May; metal\n\n" + CLEAN.replace("\n", "\n,,\n\n"),
+    "extra columns": CLEAN.replace("\n", ",note,\n"),
+    "numpy header": "# " + CLEAN,
+    "joined files": CLEAN.replace("Stähl\n", "Stähl\n\ufeffgröße,wall size,metal\n"),
+    "workbook": workbook(notes=[["metal"]], runs=[["May"], [], NAMES, ROWS[0], [], ROWS[1]]),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_table_as_people_save_it_reads_like_the_clean_one(saved, form):
+    assert values(read_table(saved(FORMS[form]), NAMES)) == ROWS
+
+
+def test_a_code_page_is_told_by_the_labels_that_are_expected(saved):
+    table = read_table(saved("a;b\n1;сталь\n".encode("cp1251")), ["a", "b"], labels=["сталь"])
+    assert table.rows[0].cells["b"] == "сталь"
+
+
+def test_a_study_file_in_an_unknown_code_page_is_refused_unless_only_comments_need_it(saved):
+    assert read_text(saved('a = "größe" # сталь'.encode("cp1252", "replace"))).count("größe")
+    assert read_text(saved("a = 1 # сталь".encode("cp1251"))).startswith("a = 1")
+    with pytest.raises(FileError, match=r"line 2.*Save it as UTF-8"):
+        read_text(saved('a = 1\nb = "сталь"'.encode("cp1251")))
+
+
+def test_rows_know_their_line_in_the_file(saved):
+    table = read_table(saved('Title\n\na,b\n1,"two\nlines"\n\n3\n'), ["a", "b"])
+    assert [(row.line, row.cells["b"]) for row in table.rows] == [(4, "two\nlines"), (7, "")]
+
+
+def test_names_that_differ_only_in_case_stay_apart(saved):
+    assert read_table(saved("t,T\n1,2\n"), ["T", "t"]).rows[0].cells == {"t": "1", "T": "2"}
+    assert match_name("AB", ["ab", "Ab"]) is None
+
+
+def test_a_workbooks_own_numbers_are_never_in_doubt(saved):
+    table = read_table(saved(workbook(a=[["a", "b"], [1.234, "2,5"]])), ["a", "b"])
+    assert [table.number(text) for text in table.rows[0].cells.values()] == [1.234, 2.5]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("mass,stres\n1,2\n", "If 'stres' is 'stress', rename it"),
+        ("MASS ,stress,Mass\n1,2,3\n", "two columns are named"),
+        ("mass,stress\n1,5,2,5\n", "line 2 has 4 cells under a header of 2"),
+        ('mass,stress\n1,"2\n3,4\n', "line 2.*quotation marks"),
+        (b"PK\x03\x04 and no more", "not a readable .xlsx"),
+        (b"\xd0\xcf\x11\xe0", "old or locked Excel"),
+        (workbook(a=[["mass", "stress"]], b=[["mass", "stress"]]), "'a' and 'b' both have"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "bytes",
+)
+def test_what_cannot_be_read_with_certainty_is_named(saved, content, message):
+    with pytest.raises(FileError, match=message):
+        read_table(saved(content), ["mass", "stress"])
+
+
+def test_too_many_rows_are_refused(monkeypatch):
+    monkeypatch.setattr(tables, "MOST_ROWS", 2)
+    with pytest.raises(FileError, match="more than 2 rows"):
+        parse_table("a\n1\n2\n3\n", "table", ["a"])
+
+
+def test_a_written_file_reads_back_and_excel_knows_its_encoding(tmp_path):
+    write_csv(tmp_path / "out.csv", NAMES, ROWS)
+    assert (tmp_path / "out.csv").read_bytes() == CLEAN.encode("utf-8-sig")
+
+
+@seeded
+@given(
+    st.lists(
+        st.tuples(st.text("=+-@'\";,\t\n aé1", min_size=1).filter(str.strip), st.floats()),
+        min_size=1,
+        max_size=4,
+    )
+)
+def test_written_text_is_never_a_formula_and_everything_reads_back_exactly(rows):
+    text = format_csv(["=label", "number"], rows)
+    for label, _ in csv.reader(io.StringIO(text)):
+        assert not re.search(r'(^|[;\t\n])[ "]*[=+\-@]', label)
+    table = parse_table(text, "table", ["=label", "number"])
+    read = [(row.cells["=label"], repr(table.number(row.cells["number"]))) for row in table.rows]
+    assert read == [(label, repr(number)) for label, number in rows]
+
+
+@seeded
+@given(
+    rows=st.lists(st.lists(st.floats(-1e6, 1e6), min_size=2, max_size=2), min_size=1, max_size=4),
+    places=st.integers(0, 5),
+    separator=st.sampled_from(",;\t|"),
+    mark=st.sampled_from(".,"),
+    title=st.sampled_from(["", "Runs, May\n", "a\n\n"]),
+)
+def test_a_table_in_any_dialect_gives_the_right_values_or_an_error(
+    rows, places, separator, mark, title
+):
+    lines = [[f"{value:.{places}f}".replace(".", mark) for value in row] for row in rows]
+    text = title + "\n".join(separator.join(line) for line in [["A", " b"], *lines])
+    try:
+        table = parse_table(text, "table", ["a", "b"])
+        read = [[table.number(row.cells[name]) for name in "ab"] for row in table.rows]
+    except (FileError, NumberError):
+        assert mark == "," and (separator == "," or places == 3)
+    else:
+        assert read == [[round(value, places) for value in row] for row in rows]
