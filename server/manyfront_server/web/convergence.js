@@ -22,7 +22,8 @@ export function convergenceView(facts) {
   async function draw() {
     const { convergence, study } = facts;
     plots.hidden = !convergence?.curve;
-    renew(blank, plots.hidden && h("div", { class: "card" }, empty("Nothing to measure yet", "The curve starts with the first feasible result.")));
+    const absence = convergence ? empty("Nothing to measure yet", "The curve starts with the first feasible result.") : empty("Measuring…");
+    renew(blank, plots.hidden && h("div", { class: "card" }, absence));
     if (plots.hidden) return;
     renew(method, convergence.estimated ? "estimated" : "exact");
     renew(verdict, judgement(convergence, study.spec), scale(convergence, study.spec));
@@ -75,7 +76,7 @@ export function convergenceView(facts) {
 }
 
 function judgement({ improvement, window }, { stop }) {
-  const rule = stop ? `The study stops by itself below ${percent(stop.tolerance ?? 0)}.` : "Near zero, more of the same search is unlikely to pay.";
+  const rule = stop ? `The study stops by itself below ${percent(stop.tolerance ?? 0)}.` : "When this stays near zero, more runs are unlikely to pay.";
   if (improvement === undefined) return [h("b", {}, "Too early to say"), h("p", {}, `That takes ${counted(window, "result")} after the first feasible one.`)];
   return [h("b", {}, percent(improvement)), h("p", {}, `of the hypervolume came from the last ${counted(window, "result")}. ${rule}`)];
 }

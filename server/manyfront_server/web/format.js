@@ -32,12 +32,12 @@ export function duration(text) {
   for (const [unit, size] of [["days", 86400], ["h", 3600], ["min", 60]]) {
     if (seconds >= 2 * size) return `${whole(Math.round(seconds / size))} ${unit}`;
   }
-  return `${number(seconds, 2)} s`;
+  return seconds ? `${number(seconds, seconds < 100 ? 2 : 3)} s` : "< 1 s";
 }
 
 export function rate(perHour) {
-  if (perHour >= 7200) return `${whole(Math.round(perHour / 3600))} / s`;
-  return perHour >= 600 ? `${number(perHour / 60, 2)} / min` : `${number(perHour, 2)} / h`;
+  if (perHour >= 7200) return `${number(perHour / 3600, 2)} a second`;
+  return perHour >= 600 ? `${number(perHour / 60, 2)} a minute` : `${number(perHour, 2)} an hour`;
 }
 
 export function moment(text) {

@@ -49,7 +49,7 @@ export function frontView(facts, refreshNow) {
   }
 
   function drawLinked() {
-    if (!results.count) return;
+    if (!results.count || !linked.isConnected) return;
     const labelled = results.columns.some(({ name, labels }) => labels && selection.brushes.has(name));
     const unable = source.live ? labelled && "Clear the brush on a list of labels first" : selection.brushes.size && "Clear the brushes first";
     for (const picker of pickers) {
@@ -59,10 +59,10 @@ export function frontView(facts, refreshNow) {
     table.draw();
     comparison.draw(picked?.ids === selection.chosen.join() ? picked.reason : null);
     parallel.draw(scatter.shading(), aspirations());
-    return scatter.draw(aspirations());
+    scatter.draw(aspirations());
   }
 
-  async function draw() {
+  function draw() {
     selection.reload();
     const counts = STANDINGS.map(() => 0);
     for (const standing of results.standing) counts[standing]++;
@@ -75,9 +75,8 @@ export function frontView(facts, refreshNow) {
     const advice = ["Designs appear here as workers report them. Start some with ", h("code", {}, "manyfront work STUDY.toml"), "."];
     renew(blank, !results.count && h("div", { class: "card" }, empty("No results yet", source.live ? advice : "There were none when this report was written.")));
     renew(notice, remark());
-    const drawn = drawLinked();
+    drawLinked();
     if (results.front.length && !suggested) suggested = pick({}, () => !selection.chosen.length);
-    await drawn;
   }
 
   function remark() {

@@ -117,7 +117,7 @@ function ruler(column, [low, high], x) {
 }
 
 function drawAxis({ column, low, high, x, y }, gap, brush) {
-  const letters = Math.floor(Math.min(gap, 2 * SIDE) / 6.6);
+  const letters = Math.floor(Math.min(gap, 2 * SIDE) / 6.1);
   const goal = column.sign ? (column.sign > 0 ? "↓ min" : "↑ max") : column.limit && limit(column.limit);
   const label = (value) => (column.whole ? shortened(cell(column, value), 9) : number(value, digitsFor(low, high, 3)));
   const text = (attributes, words) => svg("text", attributes, words);
@@ -126,7 +126,7 @@ function drawAxis({ column, low, high, x, y }, gap, brush) {
     "g",
     { class: column.role, transform: `translate(${Math.round(x) + 0.5})`, "data-axis": column.name },
     svg("title", {}, titled(column)),
-    text({ class: "name", y: 17 }, shortened(column.name, letters)),
+    text({ class: "name", y: 17 }, shortened(column.name, column.role === "variable" ? letters : letters - 2)),
     text({ class: "goal", y: 32 }, shortened([goal, column.unit].filter(Boolean).join(" · "), letters + 2)),
     svg("line", { y1: TOP, y2: BOTTOM }),
     ticks(column, low, high).map((value) => [
@@ -147,9 +147,9 @@ function ticks(column, low, high) {
   if (column.labels) return [...column.labels.keys()].filter((place) => place % Math.ceil(column.labels.length / 12) === 0);
   if (low === high) return [low];
   if (column.log) return [low, high];
-  const power = 10 ** Math.floor(Math.log10((high - low) / 5));
-  const even = [1, 2, 5, 10].map((factor) => factor * power).find((size) => (high - low) / size <= 6) ?? 10 * power;
+  const power = 10 ** Math.floor(Math.log10((high - low) / 8));
+  const even = [1, 2, 5, 10].map((factor) => factor * power).find((size) => (high - low) / size <= 8) ?? 10 * power;
   const step = column.whole && Number.isInteger(low) && Number.isInteger(high) ? Math.max(even, 1) : even;
-  const round = Array.from({ length: 7 }, (_, place) => Number(((Math.ceil(low / step) + place) * step).toPrecision(15)));
+  const round = Array.from({ length: 9 }, (_, place) => Number(((Math.ceil(low / step) + place) * step).toPrecision(15)));
   return round.filter((value) => value <= high);
 }

@@ -1,5 +1,7 @@
 // Plotly, with the page's look, and the colours that all the views share.
 
+import { empty, fill } from "./dom.js";
+
 export const INK = "#1c2733";
 export const ACCENT = "#0f766e";
 export const MUTED = { dominated: "#a3adb8", infeasible: "#e08a8a", brushedOut: "#e3e7eb" };
@@ -12,8 +14,8 @@ export const SHADES = Array.from({ length: 33 }, (_, step) => {
 
 // The library is large, so the rest of the page does not wait for it.
 const loaded = new Promise((resolve) => {
-  if (window.Plotly) resolve();
-  else document.getElementById("plotly").addEventListener("load", resolve);
+  if (document.readyState === "complete") resolve();
+  else addEventListener("load", resolve);
 });
 const resizing = new ResizeObserver((entries) => {
   for (const { target, contentRect } of entries) {
@@ -27,6 +29,7 @@ const resizing = new ResizeObserver((entries) => {
 export async function plot(element, traces, layout) {
   await loaded;
   if (!element.isConnected) return;
+  if (!window.Plotly) return fill(element, empty("The plots did not load", "Reload the page."));
   const look = {
     font: { family: getComputedStyle(element).fontFamily, size: 11, color: "#5b6875" },
     margin: { l: 52, r: 14, t: 10, b: 42 },

@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 import { duration, rate, whole, word } from "./format.js";
 
-const NONE = "–";
+export const NONE = "–";
 
 export function progress(study) {
   const { spec, counts = {}, workers = [], failures = [] } = study;
@@ -14,7 +14,7 @@ export function progress(study) {
     state: h("span", { class: `pill ${state}` }, state),
     spent: spec.budget ? `${whole(counts.spent)} of ${whole(spec.budget)}` : whole(counts.spent),
     bar: spec.budget ? h("div", { class: "bar" }, h("i", { style: `width:${(100 * share).toFixed(1)}%` })) : null,
-    rate: running && study.trialsPerHour ? rate(study.trialsPerHour) : NONE,
+    rate: running && study.trialsPerHour ? rate(study.trialsPerHour) : null,
     left: running && study.timeLeft ? duration(study.timeLeft) : NONE,
     workers: whole(workers.length),
     failures: failures.reduce((sum, group) => sum + Number(group.count), 0),

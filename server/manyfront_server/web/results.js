@@ -28,6 +28,7 @@ export class Results {
   take(pages, spec) {
     const last = pages.at(-1);
     if (last.resumeToken === this.token) return false;
+    this.token = ""; // If these pages do not fit the spec, the next refresh starts again.
     for (const page of pages) {
       const offset = Number(page.offset ?? 0);
       this.ids = extended(this.ids, offset, page.ids);
@@ -39,7 +40,6 @@ export class Results {
       for (let row = offset; row < this.ids.length; row++) this.#feasible.push(bit(feasible, row - offset));
     }
     const front = bytes(last.front);
-    this.token = last.resumeToken;
     this.count = this.ids.length;
     this.standing = Uint8Array.from(this.#feasible, (ok, row) => (bit(front, row) ? FRONT : ok ? DOMINATED : INFEASIBLE));
     this.front = this.rows((row) => this.standing[row] === FRONT);
@@ -47,6 +47,7 @@ export class Results {
       ...last.outputs.map(({ name }) => output(name, this.#stored.get(name), spec)),
       ...spec.variables.map((each) => variable(each, this.#stored.get(each.name))),
     ];
+    this.token = last.resumeToken;
     return true;
   }
 
@@ -60,8 +61,11 @@ export class Results {
 export function cell(column, value) {
   if (column.labels) return column.labels[value];
   if (column.whole) return String(value);
-  column.digits ??= digitsFor(...extent(column.values.subarray(-500)), 5);
-  return number(value, column.digits);
+  // The same decimals all down a column, so that it can be read at a glance.
+  const [low, high] = (column.usual ??= extent(column.values.subarray(-500)));
+  const [digits, size] = [digitsFor(low, high, 5), Math.max(-low, high)];
+  const aligned = size > 1e-3 && size < 1e8 && Math.abs(value) > size / 300 && Math.abs(value) < size * 10;
+  return aligned ? value.toFixed(Math.max(digits - 1 - Math.floor(Math.log10(size)), 0)) : number(value, digits);
 }
 
 /** The lowest and highest of some values, leaving out outliers such as a penalty of 1e12. */

@@ -2,7 +2,7 @@
 
 import { card, empty, grid, h, renew } from "./dom.js";
 import { counted, shortened, whole } from "./format.js";
-import { progress } from "./progress.js";
+import { NONE, progress } from "./progress.js";
 import { source } from "./source.js";
 
 const HEADER = ["Study", "State", "Evaluations", "Rate", "Time left", "Workers", "Failures by reason"];
@@ -37,7 +37,7 @@ function row(study) {
     [h("a", { href: address(study) }, spec.name), h("small", {}, size)],
     facts.state,
     [facts.spent, facts.bar],
-    facts.rate,
+    facts.rate ?? NONE,
     facts.left,
     facts.workers,
     failures.length ? [reasons, more] : h("small", {}, "None"),

@@ -6,22 +6,19 @@ import { button, fill, h, renew } from "./dom.js";
 import { counted, percent, whole } from "./format.js";
 import { frontView } from "./front.js";
 import { release } from "./plot.js";
-import { progress } from "./progress.js";
+import { NONE, progress } from "./progress.js";
 import { Results } from "./results.js";
 import { source } from "./source.js";
 
 export function studyPage(name, refreshNow) {
   const facts = { name, study: null, results: new Results(), convergence: null };
-  const views = new Map([
-    ["Front", frontView(facts, refreshNow)],
-    ["Convergence", convergenceView(facts)],
-    ["Activity", activityView(facts)],
-  ]);
+  const [front, convergence, activity] = [frontView(facts, refreshNow), convergenceView(facts), activityView(facts)];
+  const views = new Map(Object.entries({ Front: front, Convergence: convergence, Activity: activity }));
   const [head, body] = [h("div", { class: "head" }), h("div")];
   const tabs = [...views.keys()].map((title) => button(title, () => open(title), { role: "tab" }));
   const tools = h("div", { class: "tools" });
   const element = h("div", {}, head, h("div", { class: "tabs" }, h("nav", { role: "tablist" }, tabs), tools), body);
-  let view;
+  let view, measured;
 
   function open(title) {
     view = views.get(title);
@@ -35,18 +32,18 @@ export function studyPage(name, refreshNow) {
     // Results come first: a study that is read after them has every label that they refer to.
     const pages = await source.results(name, facts.results.token);
     const study = await source.study(name);
-    const specChanged = JSON.stringify(study.spec) !== JSON.stringify(facts.study?.spec);
-    const changed = facts.results.take(pages, study.spec) || specChanged;
+    const changed = facts.results.take(pages, study.spec);
     facts.study = study;
     renew(head, headline(facts));
     show();
-    const drawn = changed || view === views.get("Activity") ? view.draw() : null;
-    if (changed || facts.convergence?.curve?.at(-1).results != facts.results.count) {
-      facts.convergence = await source.convergence(name);
-      renew(head, headline(facts));
-      if (view === views.get("Convergence")) await view.draw();
-    }
-    await drawn;
+    if (view === activity || (view === front && changed)) view.draw();
+    if (changed) measured = false;
+    if (measured) return;
+    facts.convergence = await source.convergence(name);
+    // A long study's curve may lag behind its results.
+    measured = Number(facts.convergence.curve?.at(-1).results ?? Infinity) >= facts.results.count;
+    renew(head, headline(facts));
+    if (view === convergence) await view.draw();
   }
 
   open("Front");
@@ -72,11 +69,11 @@ function headline({ study, results, convergence }) {
     tile("On the front", whole(results.front.length), note(`of ${counted(results.count, "result")}`)),
     tile(
       "Recent gain",
-      judged ? percent(convergence.improvement) : "–",
-      note(judged ? `from the last ${whole(convergence.window)}` : "too early to say"),
+      judged ? percent(convergence.improvement) : NONE,
+      note(judged ? `from the last ${whole(convergence.window)}` : convergence && "too early to say"),
     ),
-    tile("Time left", facts.left, note(`rate ${facts.rate}`)),
+    tile("Time left", facts.left, note(facts.rate && `at ${facts.rate}`)),
     tile("Workers", facts.workers, note(`${counted(counts.leased, "trial")} out`)),
-    tile("Failures", whole(facts.failures), note(counted(study.failures?.length, "reason"))),
+    tile("Failures", whole(facts.failures), note(study.failures && `for ${counted(study.failures.length, "reason")}`)),
   ];
 }

@@ -7,7 +7,7 @@ import { cell, extent, STANDINGS, valuesAt } from "./results.js";
 import { MOST_CHOSEN } from "./selection.js";
 import { source } from "./source.js";
 
-const SECTIONS = { objective: "Objectives", output: "Limits", variable: "Variables" };
+const SECTIONS = { objective: "Objectives · a longer bar is better", output: "Limits", variable: "Variables" };
 
 export function comparisonView(facts, selection, tools) {
   const { results } = selection;
@@ -16,7 +16,7 @@ export function comparisonView(facts, selection, tools) {
   function draw(why) {
     const rows = selection.chosenRows;
     const advice = `Click up to ${MOST_CHOSEN} points or rows to see them side by side.`;
-    renew(reason, why ?? (rows.length > 0 && "A longer bar is better: a full one is the front's best."));
+    renew(reason, why);
     if (!rows.length) return renew(body, empty("No design chosen", advice));
     const sections = Object.entries(SECTIONS).map(([role, title]) => {
       const columns = results.columns.filter((column) => column.role === role);
