@@ -150,10 +150,15 @@ def create(
     return Study(problem, _plan(problem, settings, budget, seed), budget, keep)
 
 
-def run_together(studies: list[Study], in_flight: int = 1, together: int = 1) -> None:
+def run_together(
+    studies: list[Study],
+    in_flight: int = 1,
+    together: int = 1,
+    until: Callable[[Study], bool] = lambda study: False,
+) -> None:
     """Runs studies of one problem, each as it would alone, sharing the calls of `evaluate`."""
     while True:
-        turns = [(study, study.arrivals(in_flight, together)) for study in studies]
+        turns = [(s, s.arrivals(in_flight, together)) for s in studies if not until(s)]
         turns = [(study, ids) for study, ids in turns if len(ids)]
         if not turns:
             return

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import moocore
 import numpy as np
+from pymoo.core.problem import Problem
 from pymoo.problems import get_problem
 from pymoo.problems.many.dtlz import ScaledProblem
 
@@ -21,10 +22,14 @@ class Case:
         meet: where directions meet the front, in those units.
     """
 
-    problem: driver.Problem
+    source: Problem
     nadir: Floats
     unit: Floats
     meet: Callable[[Floats], Floats]
+
+    @property
+    def problem(self) -> driver.Problem:
+        return driver.from_pymoo(self.source)
 
     def igd(self, objectives: Floats, directions: Floats) -> float:
         """Deb and Jain's equation 6."""
@@ -41,29 +46,29 @@ def _on_convex_front(directions: Floats) -> Floats:
     return directions * ((2 / (roots + np.sqrt(roots**2 + 4 * last))) ** 2)[:, None]
 
 
-def scalable(name: str, objectives: int, distance: int | None = None):
-    """With Deb and Jain's numbers of variables, unless the `distance` variables are given.
+def scalable(name: str, objectives: int, wfg: tuple[int, int] | None = None):
+    """With Deb and Jain's numbers of variables.
 
-    They state none for WFG, which here gets DTLZ2's 10, and the suite's 2(M - 1) for position.
+    They state none for WFG. Unless `wfg` gives the numbers of position and distance variables, it
+    has the suite's own 2(M - 1) of the first and DTLZ2's 10 of the second.
     """
-    distance = distance or (5 if name.endswith("dtlz1") else 20 if name == "dtlz7" else 10)
     if name.startswith("wfg"):
-        position = max(4, 2 * (objectives - 1))
+        position, distance = wfg or (max(4, 2 * (objectives - 1)), 10)
         return get_problem(name, n_var=position + distance, n_obj=objectives, k=position)
+    distance = 5 if name.endswith("dtlz1") else 20 if name == "dtlz7" else 10
     return get_problem(name, n_var=objectives + distance - 1, n_obj=objectives)
 
 
 def case(
-    name: str, objectives: int, scale_base: float | None = None, distance: int | None = None
+    name: str, objectives: int, scale_base: float | None = None, wfg: tuple[int, int] | None = None
 ) -> Case:
     """DTLZ1 to 4, convex DTLZ2, or WFG4 to 9. Scaled ones and WFG are measured on a unit range."""
-    problem = scalable(name, objectives, distance)
-    nadir = np.full(objectives, 0.5 if name == "dtlz1" else 1.0)
-    unit = np.ones(objectives)
+    source = scalable(name, objectives, wfg)
+    nadir, unit = np.full(objectives, 0.5 if name == "dtlz1" else 1.0), np.ones(objectives)
     if name.startswith("wfg"):
         unit = nadir = 2.0 * np.arange(1, objectives + 1)
     if scale_base is not None:
-        problem = ScaledProblem(problem, scale_base)
+        source = ScaledProblem(source, scale_base)
         unit = nadir = nadir * float(scale_base) ** np.arange(objectives)
     meet = {"dtlz1": lambda directions: directions * nadir / unit, "convex_dtlz2": _on_convex_front}
-    return Case(driver.from_pymoo(problem), nadir, unit, meet.get(name, on_sphere))
+    return Case(source, nadir, unit, meet.get(name, on_sphere))

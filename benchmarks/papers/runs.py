@@ -33,6 +33,7 @@ def measured(
     budget: int,
     seeds: range,
     measure: Callable[[driver.Study], Any],
+    until: Callable[[driver.Study], bool] = lambda study: False,
     **arrival: int,
 ) -> list[Any]:
     """`measure` of the finished study, for each seed."""
@@ -41,7 +42,7 @@ def measured(
         studies = [
             driver.create(problem, settings, budget=budget, seed=s, keep=False) for s in missing
         ]
-        driver.run_together(studies, **arrival)
+        driver.run_together(studies, until=until, **arrival)
         return [measure(study) for study in studies]
 
     resolved = driver.create(problem, settings, budget=budget, seed=0).plan.settings

@@ -6,17 +6,19 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from manyfront_server.engine import sampling
+from manyfront_server.engine import refinement, sampling
 from manyfront_server.engine.methods import method_of
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.settings import chosen
 from manyfront_server.engine.types import Bools, Floats, Proposal, State
-from manyfront_server.engine.variation import vary
+from manyfront_server.engine.variation import buildable, cross, mutate
 
 Fresh = Callable[[Floats], Bools]
 
 _ROUNDS = 4
 _SPARE = 8
+_REFINED_SHARES = np.array([1 / 6, 1 / 2, 1])  # added up
+_T = 3
 
 
 def sample_owed(plan: Plan, state: State, count: int) -> int:
@@ -32,8 +34,33 @@ def sample_owed(plan: Plan, state: State, count: int) -> int:
 
 def offspring(plan: Plan, state: State, count: int, random: Generator) -> Floats:
     """(count, variables) children of the population, which must not be empty."""
-    mothers, fathers = state.population.designs[method_of(plan).mate(plan, state, count, random)]
-    return vary(plan, mothers, fathers, random)
+    method, designs = method_of(plan), state.population.designs
+    mothers, fathers = method.mate(plan, state, count, random)
+    if not plan.settings.refine:
+        return buildable(plan, _usual(plan, designs[mothers], designs[fathers], random))
+    if _T:
+        fathers = (random.random((_T, count)).min(axis=0) * len(designs)).astype(np.int64)
+    # 0 aims, 1 nudges, 2 borrows and 3 is the usual child. Only the feasible have a direction.
+    kinds = (plan.settings.refine * _REFINED_SHARES).searchsorted(random.random(count))
+    feasible = len(state.memory.get("niche", ()))
+    kinds[(kinds == 0) & ((mothers >= feasible) | (min(feasible, plan.objectives) < 2))] = 1
+    children = designs[mothers]
+    for kind in sorted(set(kinds.tolist())):
+        rows = np.flatnonzero(kinds == kind)
+        if kind == 0:
+            members = state.population.take(slice(feasible))
+            directions = method.directions(plan, state)
+            children[rows] = refinement.aim(plan, members, state.memory, directions, mothers[rows])
+        elif kind == 1:
+            children[rows] = refinement.nudge(plan, children[rows], random)
+        else:
+            way = refinement.borrow if kind == 2 else _usual
+            children[rows] = way(plan, children[rows], designs[fathers[rows]], random)
+    return buildable(plan, children)
+
+
+def _usual(plan: Plan, mothers: Floats, fathers: Floats, random: Generator) -> Floats:
+    return mutate(plan, cross(plan, mothers, fathers, random), random)
 
 
 def claim(candidates: Floats, count: int, fresh: Fresh) -> Floats:
@@ -61,7 +88,7 @@ def propose_plainly(plan: Plan, state: State, count: int, fresh: Fresh) -> Propo
         if not missing:
             break
         # A few children are copies of a parent, and in a discrete space most can be.
-        spare = missing // 32 + attempt * (missing + _SPARE)
+        spare = missing // (3 if plan.settings.refine else 32) + attempt * (missing + _SPARE)
         children = offspring(plan, state, missing + spare, random)
         found.append(claim(children, missing, fresh))
         missing -= len(found[-1])

@@ -36,6 +36,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "assist_until": (1, 10**15),
     "nadir_until": (1, 10**15),
     "theta": (0, 10**6),
+    "refine": (0, 1),
     "epsilon": (0, 1),
     "shrink": (1e-6, 1),
     "nadir_weight": (1, 10**12),

@@ -45,6 +45,7 @@ class Settings:
     crossover_index: float | None = None
     mutation_rate: float | None = None
     mutation_index: float | None = None
+    refine: float | None = None
 
     @property
     def generational(self) -> bool:

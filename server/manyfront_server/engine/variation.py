@@ -5,12 +5,7 @@ from numpy.random import Generator
 
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.settings import chosen
-from manyfront_server.engine.types import Floats
-
-
-def vary(plan: Plan, mothers: Floats, fathers: Floats, random: Generator) -> Floats:
-    """One child of each pair of rows, ready to be built."""
-    return buildable(plan, mutate(plan, cross(plan, mothers, fathers, random), random))
+from manyfront_server.engine.types import Floats, Ints
 
 
 def buildable(plan: Plan, designs: Floats) -> Floats:
@@ -51,27 +46,34 @@ def cross(plan: Plan, mothers: Floats, fathers: Floats, random: Generator) -> Fl
 
 
 def mutate(plan: Plan, designs: Floats, random: Generator) -> Floats:
-    """Bounded polynomial mutation.
-
-    Rounding would undo it on a variable of few levels, so there it moves at least one level. An
-    unordered variable takes any other value with equal chance.
-    """
+    """Bounded polynomial mutation."""
     genes = np.flatnonzero(random.random(designs.size) < chosen(plan.settings.mutation_rate))
     if not len(genes):
         return designs
     power = chosen(plan.settings.mutation_index) + 1
-    old, draw = designs.take(genes), 2 * random.random(len(genes)) - 1
+    draw = 2 * random.random(len(genes)) - 1
     share = np.abs(draw)
-    behind = np.abs(old - (draw < 0))  # the distance to the bound that it moves away from
-    new = old + np.copysign(1 - (1 - share + share * behind**power) ** (1 / power), draw)
+    behind = np.abs(designs.take(genes) - (draw < 0))  # to the bound that it moves away from
+    steps = np.copysign(1 - (1 - share + share * behind**power) ** (1 / power), draw)
+    return moved(plan, designs, genes, steps, random)
+
+
+def moved(plan: Plan, designs: Floats, genes: Ints, steps: Floats, random: Generator) -> Floats:
+    """A copy of `designs` with `steps` added at the flat positions `genes`.
+
+    Rounding would undo a small step on a variable of few levels, so there it is at least one level.
+    An unordered variable takes any other value with equal chance.
+    """
+    old = designs.take(genes)
+    new = old + steps
     if len(plan.discrete):
         columns = genes % plan.variables
         levels = np.maximum(plan.space.levels[columns], 1)
         was, now = (np.clip(np.floor(value * levels), 0, levels - 1) for value in (old, new))
-        step = np.copysign(1, draw)
-        step[(was + step < 0) | (was + step >= levels)] *= -1
-        now = np.where(now == was, was + step, now)
-        other = (was + 1 + np.floor(share * (levels - 1))) % levels
+        way = np.copysign(1, steps)
+        way[(was + way < 0) | (was + way >= levels)] *= -1
+        now = np.where(now == was, was + way, now)
+        other = (was + 1 + np.floor(random.random(len(genes)) * (levels - 1))) % levels
         now = np.where(plan.space.unordered[columns], other, now)
         new = np.where(levels > 1, (now + 0.5) / levels, new)
     mutants = designs.copy()

@@ -76,6 +76,7 @@ class Algorithm(google.protobuf.message.Message):
     MUTATION_RATE_FIELD_NUMBER: builtins.int
     MUTATION_INDEX_FIELD_NUMBER: builtins.int
     NADIR_WEIGHT_FIELD_NUMBER: builtins.int
+    REFINE_FIELD_NUMBER: builtins.int
     name: builtins.str
     """auto (the default), nsga2, nsga3, unsga3, theta-nsga3, rnsga2, brnsga2, rnsga3, maoea-igd or
     nadir.
@@ -126,6 +127,10 @@ class Algorithm(google.protobuf.message.Message):
     """The distribution index of polynomial mutation: larger makes smaller steps."""
     nadir_weight: builtins.float
     """nadir, maoea-igd: how strongly DNPE holds the other objectives down at a corner (its lambda)."""
+    refine: builtins.float
+    """nsga3, unsga3, rnsga3: the share of children, from 0 to 1, that refine one parent by a small or
+    an aimed step in place of the papers' crossover and mutation.
+    """
     @property
     def divisions(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Das-Dennis divisions: one number for one layer of directions, two for two layers."""
@@ -176,9 +181,10 @@ class Algorithm(google.protobuf.message.Message):
         mutation_rate: builtins.float | None = ...,
         mutation_index: builtins.float | None = ...,
         nadir_weight: builtins.float | None = ...,
+        refine: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_adaptive", b"_adaptive", "_assist", b"_assist", "_assist_until", b"_assist_until", "_crossover_index", b"_crossover_index", "_crossover_rate", b"_crossover_rate", "_direction_count", b"_direction_count", "_epsilon", b"_epsilon", "_first_sample", b"_first_sample", "_mutation_index", b"_mutation_index", "_mutation_rate", b"_mutation_rate", "_nadir_share", b"_nadir_share", "_nadir_until", b"_nadir_until", "_nadir_weight", b"_nadir_weight", "_population", b"_population", "_shrink", b"_shrink", "_theta", b"_theta", "adaptive", b"adaptive", "assist", b"assist", "assist_until", b"assist_until", "crossover_index", b"crossover_index", "crossover_rate", b"crossover_rate", "direction_count", b"direction_count", "epsilon", b"epsilon", "first_sample", b"first_sample", "ideal", b"ideal", "mutation_index", b"mutation_index", "mutation_rate", b"mutation_rate", "nadir", b"nadir", "nadir_share", b"nadir_share", "nadir_until", b"nadir_until", "nadir_weight", b"nadir_weight", "population", b"population", "shrink", b"shrink", "theta", b"theta"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_adaptive", b"_adaptive", "_assist", b"_assist", "_assist_until", b"_assist_until", "_crossover_index", b"_crossover_index", "_crossover_rate", b"_crossover_rate", "_direction_count", b"_direction_count", "_epsilon", b"_epsilon", "_first_sample", b"_first_sample", "_mutation_index", b"_mutation_index", "_mutation_rate", b"_mutation_rate", "_nadir_share", b"_nadir_share", "_nadir_until", b"_nadir_until", "_nadir_weight", b"_nadir_weight", "_population", b"_population", "_shrink", b"_shrink", "_theta", b"_theta", "adaptive", b"adaptive", "aspirations", b"aspirations", "assist", b"assist", "assist_until", b"assist_until", "crossover_index", b"crossover_index", "crossover_rate", b"crossover_rate", "direction_count", b"direction_count", "directions", b"directions", "divisions", b"divisions", "epsilon", b"epsilon", "first_sample", b"first_sample", "ideal", b"ideal", "mode", b"mode", "mutation_index", b"mutation_index", "mutation_rate", b"mutation_rate", "nadir", b"nadir", "nadir_share", b"nadir_share", "nadir_until", b"nadir_until", "nadir_way", b"nadir_way", "nadir_weight", b"nadir_weight", "name", b"name", "normalization", b"normalization", "population", b"population", "shrink", b"shrink", "theta", b"theta"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_adaptive", b"_adaptive", "_assist", b"_assist", "_assist_until", b"_assist_until", "_crossover_index", b"_crossover_index", "_crossover_rate", b"_crossover_rate", "_direction_count", b"_direction_count", "_epsilon", b"_epsilon", "_first_sample", b"_first_sample", "_mutation_index", b"_mutation_index", "_mutation_rate", b"_mutation_rate", "_nadir_share", b"_nadir_share", "_nadir_until", b"_nadir_until", "_nadir_weight", b"_nadir_weight", "_population", b"_population", "_refine", b"_refine", "_shrink", b"_shrink", "_theta", b"_theta", "adaptive", b"adaptive", "assist", b"assist", "assist_until", b"assist_until", "crossover_index", b"crossover_index", "crossover_rate", b"crossover_rate", "direction_count", b"direction_count", "epsilon", b"epsilon", "first_sample", b"first_sample", "ideal", b"ideal", "mutation_index", b"mutation_index", "mutation_rate", b"mutation_rate", "nadir", b"nadir", "nadir_share", b"nadir_share", "nadir_until", b"nadir_until", "nadir_weight", b"nadir_weight", "population", b"population", "refine", b"refine", "shrink", b"shrink", "theta", b"theta"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_adaptive", b"_adaptive", "_assist", b"_assist", "_assist_until", b"_assist_until", "_crossover_index", b"_crossover_index", "_crossover_rate", b"_crossover_rate", "_direction_count", b"_direction_count", "_epsilon", b"_epsilon", "_first_sample", b"_first_sample", "_mutation_index", b"_mutation_index", "_mutation_rate", b"_mutation_rate", "_nadir_share", b"_nadir_share", "_nadir_until", b"_nadir_until", "_nadir_weight", b"_nadir_weight", "_population", b"_population", "_refine", b"_refine", "_shrink", b"_shrink", "_theta", b"_theta", "adaptive", b"adaptive", "aspirations", b"aspirations", "assist", b"assist", "assist_until", b"assist_until", "crossover_index", b"crossover_index", "crossover_rate", b"crossover_rate", "direction_count", b"direction_count", "directions", b"directions", "divisions", b"divisions", "epsilon", b"epsilon", "first_sample", b"first_sample", "ideal", b"ideal", "mode", b"mode", "mutation_index", b"mutation_index", "mutation_rate", b"mutation_rate", "nadir", b"nadir", "nadir_share", b"nadir_share", "nadir_until", b"nadir_until", "nadir_way", b"nadir_way", "nadir_weight", b"nadir_weight", "name", b"name", "normalization", b"normalization", "population", b"population", "refine", b"refine", "shrink", b"shrink", "theta", b"theta"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_adaptive", b"_adaptive"]) -> typing.Literal["adaptive"] | None: ...
     @typing.overload
@@ -207,6 +213,8 @@ class Algorithm(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_nadir_weight", b"_nadir_weight"]) -> typing.Literal["nadir_weight"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_population", b"_population"]) -> typing.Literal["population"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_refine", b"_refine"]) -> typing.Literal["refine"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_shrink", b"_shrink"]) -> typing.Literal["shrink"] | None: ...
     @typing.overload

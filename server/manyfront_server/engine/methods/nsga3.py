@@ -61,7 +61,7 @@ def _directions(plan: Plan, memory: Memory) -> Floats:
 
 
 METHOD = Method(
-    uses=sizing.DIRECTION_SETTINGS | {"theta", "adaptive"},
+    uses=sizing.DIRECTION_SETTINGS | {"theta", "adaptive", "refine"},
     choose=choose,
     survive=survive,
     mate=mating.at_random,

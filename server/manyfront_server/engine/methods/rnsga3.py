@@ -81,7 +81,7 @@ def preferred(plan: Plan, state: State) -> Ints:
 
 
 METHOD = Method(
-    uses=frozenset({"aspirations", "divisions", "direction_count", "shrink", "theta"}),
+    uses=frozenset({"aspirations", "divisions", "direction_count", "shrink", "theta", "refine"}),
     choose=choose,
     survive=survive,
     mate=mating.at_random,

@@ -1,0 +1,58 @@
+"""Children that stay near one parent: the `refine` setting.
+
+The papers' operators change most variables at once, by steps of one size. Once a member is good,
+nearly every such child is worse. These three each change less, or know where to go.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from manyfront_server.engine import niching, normalisation, variation
+from manyfront_server.engine.plan import Memory, Plan
+from manyfront_server.engine.types import Floats, Ints, Results
+
+_LARGEST_NUDGE = 0.3
+_NUDGE_DECADES = 3
+_RIDGE = 1e-4
+
+
+def borrow(plan: Plan, mothers: Floats, fathers: Floats, random: Generator) -> Floats:
+    """Crossover in as few as one variable, and no mutation, so that a good value spreads intact."""
+    shares = min(1.0, 2 / plan.variables) ** random.random((len(mothers), 1))
+    crossed = variation.cross(plan, mothers, fathers, random)
+    return np.where(random.random(mothers.shape) < shares, crossed, mothers)
+
+
+def nudge(plan: Plan, mothers: Floats, random: Generator) -> Floats:
+    """One variable moved by a step of any size. It can land exactly on a bound."""
+    count = len(mothers)
+    which, size = random.random((2, count))
+    genes = np.arange(count) * plan.variables + (which * plan.variables).astype(np.int64)
+    steps = random.standard_normal(count) * _LARGEST_NUDGE * 0.1 ** (_NUDGE_DECADES * size)
+    return variation.moved(plan, mothers, genes, steps, random)
+
+
+def aim(plan: Plan, members: Results, memory: Memory, directions: Floats, rows: Ints) -> Floats:
+    """Steps that put the `rows` of the feasible `members` on their directions, to first order.
+
+    The offset from the direction is written as a sum of the offsets to neighbours on the front, by
+    least squares that favour the nearest. The design moves by the same sum of their differences.
+    """
+    points = np.maximum(normalisation.normalise(members.objectives, memory), 0)
+    points /= points.sum(axis=1, keepdims=True) + 1e-300
+    own, each = points[rows], np.arange(len(rows))
+    distances = np.einsum("ij,ij->i", points, points) - 2 * own @ points.T
+    distances[each, rows] = np.inf
+    count = min(2 * plan.objectives + 2, len(points) - 1)
+    neighbours = distances.argpartition(count, axis=1)[:, :count]
+    offsets = points[neighbours] - own[:, None]
+    weighted = offsets / (np.einsum("ijk,ijk->ij", offsets, offsets)[..., None] + 1e-6) ** 1.5
+    normal = weighted.transpose(0, 2, 1) @ offsets
+    ridge = _RIDGE * np.einsum("ijj->i", normal) / plan.objectives + 1e-12
+    normal += ridge[:, None, None] * np.eye(plan.objectives)
+    wanted = directions[niching.associate(own, directions).index] - own
+    shares = (weighted @ np.linalg.solve(normal, wanted[..., None]))[..., 0]
+    mix = np.zeros_like(distances)
+    mix[each[:, None], neighbours] = shares
+    mix[each, rows] = -shares.sum(axis=1)
+    return members.designs[rows] + (mix @ members.designs) * ~plan.space.unordered
