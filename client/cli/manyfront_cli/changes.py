@@ -65,7 +65,10 @@ def steer(
         keys: dict[str, Any] = {"aspirations": points} if points else {}
         if method:
             keys["name"] = method
-        confirm(study.steer(budget=budget, **keys), json)
+        try:
+            confirm(study.steer(budget=budget, **keys), json)
+        except InvalidError as error:  # the server speaks of a study file's keys
+            raise InvalidError(str(error).replace("set name to", "set --method to")) from None
 
 
 def amend(file: StudyFile, /, *, json: Json = False, remote: Remote = REMOTE) -> None:

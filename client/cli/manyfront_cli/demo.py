@@ -8,12 +8,14 @@ from manyfront_cli import vehicles
 from manyfront_cli.local import LEASE, LOCAL, Local, run_study
 from manyfront_cli.options import Json
 
+BUDGET = 400
+
 
 def demo(
     model: Literal["car-cab", "crash"],
     /,
     *,
-    budget: int = 400,
+    budget: int | None = None,
     workers: int = 8,
     noise: bool = False,
     out: Path | None = None,
@@ -27,7 +29,7 @@ def demo(
     model
         car-cab has nine objectives, crash three.
     budget
-        How many simulations to run. A higher one carries a finished study on.
+        How many simulations to run, by default 400. A higher one carries a finished study on.
     workers
         How many run at a time.
     noise
@@ -46,11 +48,11 @@ def demo(
     def work(study: Study) -> None:
         study.optimize(simulate, workers=workers, lease=LEASE)
 
-    spec = spec | {"budget": budget, "seed": 1}
+    spec = spec | {"budget": BUDGET if budget is None else budget, "seed": 1}
 
     def create(client: Client) -> Study:
         study = client.create_study(spec)
-        if study.status().budget != budget:  # creating only ever raises it
+        if budget not in (None, study.status().budget):  # creating only ever raises it
             study.update(budget=budget)
         return study
 

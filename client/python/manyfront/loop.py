@@ -140,6 +140,9 @@ class Loop:
     def _step(self) -> None:
         try:
             self._tell()
+            # Jobs that ended meanwhile join the coming Ask, which may be slow, and inform it.
+            self._collect(0.0)
+            self._tell()
             if self._wants_trials() and time.monotonic() >= self._ask_at:
                 self._ask()
         except errors.UnavailableError as error:
