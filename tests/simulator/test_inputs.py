@@ -122,6 +122,7 @@ def test_a_script_beside_the_study_file_is_found_by_its_interpreter(project):
         ('stdin = "deck"', "list it under"),
         ('folder = "$NO_SUCH_PLACE/runs"', "NO_SUCH_PLACE, which is not set"),
         ('keep = "fail"', "did you mean 'failed'"),
+        ("outputs.x = 'a'", "a variable's name"),
         ("outputs.f = '(a'", "not a regular expression"),
         ("outputs.f = '(a)(b)'", "2 groups"),
         ("outputs.f = { pattern = 'a', take = 'lst' }", "did you mean 'last'"),

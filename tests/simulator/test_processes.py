@@ -31,6 +31,16 @@ def await_runs(project, count):
     eventually(lambda: len(project.lines("pids")) >= count)
 
 
+def kill_a_worker_just_as_its_run_ends(project, server):
+    worker = project.write(GATED).start_worker(server)
+    await_runs(project, 1)
+    worker.send_signal(signal.SIGSTOP)
+    (project.folder / "go").touch()
+    eventually(lambda: list(project.runs.glob(".spool/*.end")))
+    worker.kill()
+    worker.wait()
+
+
 def states(study):
     return [trial.state for trial in study.trials()]
 
@@ -113,13 +123,7 @@ def test_a_result_waits_on_disk_for_an_absent_server_and_a_restarted_worker(proj
 
 
 def test_a_run_that_ended_unseen_by_its_killed_worker_is_not_repeated(project, server, client):
-    worker = project.write(GATED).start_worker(server)
-    await_runs(project, 1)
-    worker.send_signal(signal.SIGSTOP)
-    (project.folder / "go").touch()
-    eventually(lambda: list(project.runs.glob(".spool/*.end")))
-    worker.kill()
-    worker.wait()
+    kill_a_worker_just_as_its_run_ends(project, server)
     assert states(project.work(client)) == ["completed"]
     assert project.lines("started") == ["1"]
 
@@ -145,13 +149,7 @@ def test_a_restarted_worker_ends_orphans_and_spares_a_living_workers_runs(projec
 
 
 def test_an_earlier_study_of_the_same_name_leaves_nothing_to_a_new_one(project, server, client):
-    worker = project.write(GATED).start_worker(server)
-    await_runs(project, 1)
-    worker.send_signal(signal.SIGSTOP)
-    (project.folder / "go").touch()
-    eventually(lambda: list(project.runs.glob(".spool/*.end")))
-    worker.kill()
-    worker.wait()
+    kill_a_worker_just_as_its_run_ends(project, server)
     client.study(project.name).delete()
     project.script("echo f 7 > results.json")
     assert project.work(client).trial(1).outputs == {"f": 7}

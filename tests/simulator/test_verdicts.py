@@ -1,5 +1,7 @@
 """What becomes of a trial for each way that a run can end."""
 
+import json
+import math
 import socket
 
 import pytest
@@ -44,6 +46,14 @@ def test_a_trial_says_where_and_how_it_was_run(project, client):
     assert (project.runs / "1/stdout.log").read_text() == "meshed\n"
 
 
+def test_no_extra_output_can_cost_a_run_its_result(project, client):
+    extras = {"residual": math.nan, "id": 4, "x": 9, "": 1, "a\nb": 1, "w" * 200: 1, "\ud800": 1}
+    outputs = extras | {f"node {index}": index for index in range(3000)} | {"f": 2}
+    (project.folder / "many").write_text(json.dumps(outputs))
+    (trial,) = project.write('cp "$HERE/many" results.json').work(client).trials()
+    assert (trial.state, trial.outputs["f"], trial.outputs["node 7"]) == ("completed", 2, 7)
+
+
 def test_a_study_whose_runs_all_lack_an_output_pauses_and_loses_no_budget(project, client):
     study = project.write("echo g 1 > results.json", budget=12).work(client, 2)
     status = study.status()
@@ -72,6 +82,7 @@ def test_a_study_whose_runs_all_lack_an_output_pauses_and_loses_no_budget(projec
         ),
         ("no-such-solver", "", FAULT_MACHINE, "no-such-solver"),
         (f"{RESULT}; echo >&2 'out: No space left on device'", "", FAULT_MACHINE, "is full"),
+        ("echo f 1", "outputs.ff = 'f'", FAULT_UNCLEAR, "'f' has no pattern"),
         ("sleep 60 &", "", FAULT_UNCLEAR, "left processes running"),
     ],
 )

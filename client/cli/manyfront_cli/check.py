@@ -83,7 +83,8 @@ def _connect(server: str | None) -> Iterator[Client]:
 
 def _first_trial(client: Client, spec: StudySpec, chosen: list[str]) -> Trial:
     """Have a scratch study give a design, since only a study knows how to obey its rules."""
-    table = studyfile.to_table(spec) | {"name": f"check-{uuid.uuid4().hex}", "budget": None}
+    table = studyfile.to_table(spec)
+    table.update(name=f"check-{uuid.uuid4().hex}", budget=None)
     values = dict(_choice(text, table["variables"]) for text in chosen)
     study = client.create_study(table)
     try:

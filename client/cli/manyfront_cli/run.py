@@ -43,8 +43,7 @@ def run(
         except ConflictError as error:
             if not amend:
                 raise ConflictError(
-                    f"{error}\nTo apply the edits and keep the results, run again with --amend."
-                    " To start afresh, change the name in the file."
+                    f"{error}\nTo amend it and keep its results, run again with --amend."
                 ) from None
             study = client.study(loaded.spec.name)
         if amend and (changed := study.amend(file)):

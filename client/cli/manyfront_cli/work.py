@@ -44,8 +44,7 @@ def work(
     Parameters
     ----------
     wall_time
-        How long this worker may live, such as 4h or Slurm's 1-12:00:00. It starts no run that is
-        unlikely to fit.
+        How long this worker may live, such as 4h or 1-12:00:00. No run starts that will not fit.
     lease
         How long after this worker's death its trials go to others.
     """

@@ -34,7 +34,8 @@ class Marks:
 
 def find_marks(texts: Iterable[str]) -> Marks:
     """Learn a file's marks from those of its texts that can be read in only one way."""
-    decimal, thousands = set(), set()
+    decimal: set[str] = set()
+    thousands: set[str] = set()
     for text in map(_tidy, texts):
         if _EITHER.fullmatch(text):
             continue

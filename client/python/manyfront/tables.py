@@ -132,7 +132,7 @@ def _read_workbook(
 
     def cells_of(title: str) -> _Records:
         sheet = book[title]
-        sheet.reset_dimensions()  # type: ignore[union-attr]  # some programs state them wrongly
+        sheet.reset_dimensions()  # some programs state them wrongly
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
             yield line, [_cell_text(value) for value in values]
 

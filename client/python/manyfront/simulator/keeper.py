@@ -34,7 +34,10 @@ _PR_SET_CHILD_SUBREAPER = 36
 
 
 def main() -> None:
-    job = json.loads(sys.stdin.buffer.raw.readline() or sys.exit())  # type: ignore[attr-defined]
+    line = sys.stdin.buffer.readline()
+    if not line.endswith(b"\n"):  # the worker died at once
+        return
+    job = json.loads(line)
     adopts = _adopt_orphans()
     ending = _run(job)
     with contextlib.suppress(OSError):  # a full disk; the worker is told below all the same
@@ -82,12 +85,15 @@ def end_processes(marker: str, root: int | None = None) -> int:
 def _find(marker: str, root: int | None, seen: "set[psutil.Process]") -> "list[psutil.Process]":
     import psutil
 
-    found = {process for process in seen if process.is_running()}
+    found: set[psutil.Process] = set()
     for process in psutil.process_iter():
         with contextlib.suppress(psutil.Error, OSError):
+            if process in found:  # as a descendant; to list each one's own would be quadratic
+                continue
             if process.pid == root or process.environ().get(MARKER) == marker:
                 found.add(process)
                 found.update(process.children(recursive=True))
+    found.update(process for process in seen if process.is_running())
     alive = []
     for process in found:
         with contextlib.suppress(psutil.Error):
@@ -166,8 +172,9 @@ def _adopt_orphans() -> bool:
 
 def _has_children() -> bool:
     try:
-        while os.waitpid(-1, os.WNOHANG)[0]:
-            pass
+        if sys.platform != "win32":
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                pass
     except ChildProcessError:
         return False
     return True

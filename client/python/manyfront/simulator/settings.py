@@ -105,6 +105,8 @@ def _parse(table: Mapping[str, Any], spec: StudySpec, home: Path) -> Simulator:
         name: _pattern(entry, f"simulator.outputs.{name}")
         for name, entry in fields.check_table(table.get("outputs", {}), "simulator.outputs").items()
     }
+    if clash := patterns.keys() & {"id", *variables}:
+        raise InvalidError(f"simulator.outputs.{min(clash)} is a variable's name: choose another")
     dakota = table.get("dakota", False)
     if not fields.is_flag(dakota):
         raise fields.wrong("simulator.dakota", "true or false", dakota)

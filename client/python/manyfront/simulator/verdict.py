@@ -87,6 +87,8 @@ def _result(simulator: Simulator, folder: Path, ending: Ending) -> Report:
     outputs = {}
     if name := simulator.results:
         rest = [output for output in simulator.outputs if output not in simulator.patterns]
+        if rest and simulator.patterns and not (folder / name).is_file():
+            raise FileError(f"the program wrote no {name}, and {quote(rest[0])} has no pattern")
         if simulator.dakota:
             outputs = parse_dakota(text_of(name), name, simulator.outputs)
         else:

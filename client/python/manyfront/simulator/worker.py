@@ -109,6 +109,9 @@ class Worker:
         if dead and not report:
             end_processes(entry.marker)  # in case the keeper was killed as well
         if entry.study != self._uid:
+            # A result stays, since this worker may only have been sent to the wrong server.
+            if dead and not report and not self._spool.note(entry).exists():
+                self._spool.remove(entry)
             return None
         if not report:
             # Of a worker on another machine, all that shows is that it has left this for long.
