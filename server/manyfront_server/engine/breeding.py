@@ -11,14 +11,12 @@ from manyfront_server.engine.methods import method_of
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.settings import chosen
 from manyfront_server.engine.types import Bools, Floats, Proposal, State
-from manyfront_server.engine.variation import buildable, cross, mutate
+from manyfront_server.engine.variation import buildable, vary
 
 Fresh = Callable[[Floats], Bools]
 
 _ROUNDS = 4
 _SPARE = 8
-_REFINED_SHARES = np.array([1 / 6, 1 / 2, 1])  # added up
-_T = 3
 
 
 def sample_owed(plan: Plan, state: State, count: int) -> int:
@@ -34,33 +32,10 @@ def sample_owed(plan: Plan, state: State, count: int) -> int:
 
 def offspring(plan: Plan, state: State, count: int, random: Generator) -> Floats:
     """(count, variables) children of the population, which must not be empty."""
-    method, designs = method_of(plan), state.population.designs
-    mothers, fathers = method.mate(plan, state, count, random)
-    if not plan.settings.refine:
-        return buildable(plan, _usual(plan, designs[mothers], designs[fathers], random))
-    if _T:
-        fathers = (random.random((_T, count)).min(axis=0) * len(designs)).astype(np.int64)
-    # 0 aims, 1 nudges, 2 borrows and 3 is the usual child. Only the feasible have a direction.
-    kinds = (plan.settings.refine * _REFINED_SHARES).searchsorted(random.random(count))
-    feasible = len(state.memory.get("niche", ()))
-    kinds[(kinds == 0) & ((mothers >= feasible) | (min(feasible, plan.objectives) < 2))] = 1
-    children = designs[mothers]
-    for kind in sorted(set(kinds.tolist())):
-        rows = np.flatnonzero(kinds == kind)
-        if kind == 0:
-            members = state.population.take(slice(feasible))
-            directions = method.directions(plan, state)
-            children[rows] = refinement.aim(plan, members, state.memory, directions, mothers[rows])
-        elif kind == 1:
-            children[rows] = refinement.nudge(plan, children[rows], random)
-        else:
-            way = refinement.borrow if kind == 2 else _usual
-            children[rows] = way(plan, children[rows], designs[fathers[rows]], random)
-    return buildable(plan, children)
-
-
-def _usual(plan: Plan, mothers: Floats, fathers: Floats, random: Generator) -> Floats:
-    return mutate(plan, cross(plan, mothers, fathers, random), random)
+    if plan.settings.refine:
+        return buildable(plan, refinement.children(plan, state, count, random))
+    mothers, fathers = state.population.designs[method_of(plan).mate(plan, state, count, random)]
+    return buildable(plan, vary(plan, mothers, fathers, random))
 
 
 def claim(candidates: Floats, count: int, fresh: Fresh) -> Floats:

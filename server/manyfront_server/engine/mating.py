@@ -10,6 +10,8 @@ from numpy.random import Generator
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.types import Ints, State
 
+_ENDS = 0.1
+
 
 def feasible_count(state: State) -> int:
     constraints = state.population.constraints
@@ -47,3 +49,22 @@ def by_niched_tournament(plan: Plan, state: State, count: int, random: Generator
     if len(niche) < len(state.population):
         rivals |= np.maximum(one, other) >= len(niche)
     return np.where(rivals, better, one)
+
+
+def by_front(plan: Plan, state: State, count: int, random: Generator) -> Ints:
+    """Tournaments of three on the front alone, which favour no part of it.
+
+    A tenth of the mothers are the best in some objective: only their children widen the front.
+    """
+    standing = np.arange(len(state.population))
+    ranks = state.memory.get("rank", standing[:0])
+    standing[: len(ranks)] = ranks
+    draws = random.random((7, count))
+    first, second, third = (draws[:6] * len(standing)).astype(np.int64).reshape(3, 2, count)
+    parents = np.where(standing[second] < standing[first], second, first)
+    parents = np.where(standing[third] < standing[parents], third, parents)
+    ends = np.flatnonzero(draws[6] < _ENDS)
+    if len(ends) and len(ranks):
+        best = state.population.objectives[: len(ranks)].argmin(axis=0)
+        parents[0, ends] = random.choice(best, len(ends))
+    return parents

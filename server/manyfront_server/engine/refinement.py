@@ -1,19 +1,46 @@
-"""Children that stay near one parent: the `refine` setting.
+"""Breeding with the `refine` setting, which is ours and in none of the papers.
 
 The papers' operators change most variables at once, by steps of one size. Once a member is good,
-nearly every such child is worse. These three each change less, or know where to go.
+nearly every such child is worse. The three here each change less, or know where to go.
 """
 
 import numpy as np
 from numpy.random import Generator
 
-from manyfront_server.engine import niching, normalisation, variation
+from manyfront_server.engine import mating, niching, normalisation, variation
+from manyfront_server.engine.methods import method_of
 from manyfront_server.engine.plan import Memory, Plan
-from manyfront_server.engine.types import Floats, Ints, Results
+from manyfront_server.engine.settings import chosen
+from manyfront_server.engine.types import Floats, Ints, Results, State
 
+_AIM, _NUDGE, _BORROW = range(3)
+_SHARES = np.cumsum([1 / 6, 1 / 3, 1 / 2])  # of the refining children
 _LARGEST_NUDGE = 0.3
 _NUDGE_DECADES = 3
 _RIDGE = 1e-4
+
+
+def children(plan: Plan, state: State, count: int, random: Generator) -> Floats:
+    """(count, variables): the share `refine` by a refining step, the rest as in the papers."""
+    mothers, fathers = mating.by_front(plan, state, count, random)
+    kinds = (chosen(plan.settings.refine) * _SHARES).searchsorted(random.random(count))
+    # Aiming needs a feasible mother, and a front with neighbours on it.
+    feasible = mating.feasible_count(state) if plan.objectives > 1 else 0
+    kinds[(kinds == _AIM) & (mothers >= (feasible if feasible > 1 else 0))] = _NUDGE
+    designs = state.population.designs
+    bred = designs[mothers]
+    for kind in sorted(set(kinds.tolist())):
+        rows = np.flatnonzero(kinds == kind)
+        if kind == _AIM:
+            members = state.population.take(slice(feasible))
+            directions = method_of(plan).directions(plan, state)
+            bred[rows] = aim(plan, members, state.memory, directions, mothers[rows])
+        elif kind == _NUDGE:
+            bred[rows] = nudge(plan, bred[rows], random)
+        else:
+            way = borrow if kind == _BORROW else variation.vary
+            bred[rows] = way(plan, bred[rows], designs[fathers[rows]], random)
+    return bred
 
 
 def borrow(plan: Plan, mothers: Floats, fathers: Floats, random: Generator) -> Floats:

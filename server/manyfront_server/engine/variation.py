@@ -8,6 +8,11 @@ from manyfront_server.engine.settings import chosen
 from manyfront_server.engine.types import Floats, Ints
 
 
+def vary(plan: Plan, mothers: Floats, fathers: Floats, random: Generator) -> Floats:
+    """The papers' child of each pair of rows."""
+    return mutate(plan, cross(plan, mothers, fathers, random), random)
+
+
 def buildable(plan: Plan, designs: Floats) -> Floats:
     """(rows, variables) inside the cube, snapped to their levels and repaired."""
     designs = np.minimum(np.maximum(designs, 0.0), 1.0)

@@ -38,7 +38,10 @@ def survive_toward(plan: Plan, contest: Contest, aim: Aim) -> Survivors:
         niches.index, merit, ranks < last, contest.places, contest.random, ordered=theta is not None
     )
     kept = kept[np.lexsort((merit[kept], ranks[kept]))]
-    return Survivors(rows[kept], {**memory, "niche": niches.index[kept].astype(np.int16)})
+    notes = {"niche": niches.index[kept].astype(np.int16)}
+    if plan.settings.refine:
+        notes["rank"] = ranks[kept].astype(np.int16)
+    return Survivors(rows[kept], {**memory, **notes})
 
 
 def survive(plan: Plan, contest: Contest) -> Survivors:
