@@ -4,7 +4,26 @@ from dataclasses import replace
 
 from manyfront_server.engine.settings import Outline, Settings
 
+# Models pay while results are few. They are used from the start in a study of up to this budget, or
+# with none, and hand over to plain evolution after _ASSIST_UNTIL results.
+_ASSISTED_BUDGET = 5_000
+_ASSIST_UNTIL = 1_000
+_ASSISTED_VARIABLES = 100
+# The population of a study with no budget is that of one with this budget.
+_LIKELY_BUDGET = 1_000
 
-def choose(settings: Settings, outline: Outline) -> Settings:
-    """The settings with a named method, and the options that we have measured to be best."""
-    return replace(settings, name="unsga3" if settings.aspirations is None else "rnsga3")
+
+def choose(settings: Settings, outline: Outline) -> tuple[Settings, Outline]:
+    """The settings with a method and the options that measured best, and the outline to size by."""
+    if settings.assist is None:
+        short = outline.budget is None or outline.budget <= _ASSISTED_BUDGET
+        assist = short and outline.variables <= _ASSISTED_VARIABLES
+        settings = replace(settings, assist=assist or settings.assist_until is not None)
+        if assist:
+            settings = settings.with_defaults(assist_until=_ASSIST_UNTIL)
+    name = "unsga3" if settings.aspirations is None else "rnsga3"
+    # At the papers' 5, theta pulls designs away from the steep edges of a convex front.
+    settings = replace(settings, name=name).with_defaults(
+        theta=30.0, refine=0.5, crossover_index=10.0
+    )
+    return settings, replace(outline, budget=outline.budget or _LIKELY_BUDGET)

@@ -21,8 +21,13 @@ def feasible_count(state: State) -> int:
 
 
 def _entrants(state: State, count: int, random: Generator) -> tuple[Ints, Ints]:
-    rows = (random.random((2, 2, count)) * len(state.population)).astype(np.int64)
-    return rows[0], rows[1]
+    """Two (2, count) draws. For a whole generation they are shuffles, as in the authors' code."""
+    size = len(state.population)
+    if 2 * count < size:
+        rows = (random.random((2, 2, count)) * size).astype(np.int64)
+    else:
+        rows = random.random((2, 2, -(-count // size), size)).argsort().reshape(2, 2, -1)
+    return rows[0, :, :count], rows[1, :, :count]
 
 
 def at_random(plan: Plan, state: State, count: int, random: Generator) -> Ints:

@@ -12,7 +12,7 @@ from manyfront_server.engine.types import Bools, Floats, Ints
 
 _FURTHEST = 1e4  # normalised values are cut off here, so that their squares keep their precision
 _NARROWEST = 1e-12  # of an objective's magnitude; a smaller range is rounding noise
-NEAR_AXIS = 1e-4
+NEAR_AXIS = 3e-4
 _OUTGROWN = 1e3
 
 
@@ -92,7 +92,8 @@ def extreme_rows(scaled: Floats) -> Ints:
     """For each axis, the row that minimises equation 4.
 
     The paper's weight of 1e-6 picks whatever lies nearest the axis, however far from the front, and
-    then remembers it for good. With 1e-4, a converged point close to the axis replaces it.
+    then remembers it for good. With ours, a converged point close to the axis replaces it. A
+    larger one would cut the tips off a convex front.
     """
     if scaled.shape[1] == 1:
         return np.asarray(scaled.argmin(axis=0))

@@ -66,7 +66,7 @@ def resolve(
     _check_values(settings)
     _check_points(settings, objectives)
     if settings.name in (None, "auto"):
-        settings = auto.choose(settings, outline)
+        settings, outline = auto.choose(settings, outline)
     method = METHODS[str(settings.name)]
     for key in (field.name for field in fields(settings)):
         if getattr(settings, key) is not None and key not in _SHARED | method.uses:
