@@ -3,6 +3,7 @@
 import argparse
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 from benchmarks.faults.audit import violations
@@ -24,8 +25,8 @@ def main() -> int:
     for kind, count in sorted(outcome.faults.items()):
         print(f"  {count:5} {kind}")
     print(f"{outcome.study.counts.spent:,} results for a budget of {outcome.study.spec.budget:,}")
-    print(f"{len(outcome.events('told')):,} acknowledgements, of which", end=" ")
-    print(f"{sum(e['outcome'] == 'OUTCOME_DUPLICATE' for e in outcome.events('told'))} repeats")
+    for receipt, count in Counter(told["outcome"] for told in outcome.events("told")).most_common():
+        print(f"  {count:5} {receipt}")
     print(f"{len(outcome.events('retry')):,} calls sent again")
     print(f"{sum(trial.attempt > 1 for trial in outcome.trials)} trials handed out again")
     found = violations(outcome)

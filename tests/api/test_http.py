@@ -89,6 +89,10 @@ BAD_BODIES = {
     "deep lists": ("[" * 10**6, "nested too deeply"),
     "deep objects": ('{"reports":' * 10**5 + "1" + "}" * 10**5, "nested too deeply"),
     "endless list": ('{"reports": [' + "{}," * 10**5 + "{}]}", "100,001 is over the limit"),
+    "endless map": (
+        json.dumps({"reports": [{"outputs": dict.fromkeys(range(10_001), 0)}]}),
+        "outputs: 10,001 is over the limit",
+    ),
     "endless key": ('{"' + "k" * MIB + '": 1}', "no field"),
 }
 

@@ -115,6 +115,12 @@ def test_a_port_that_is_not_redis_is_named(server):
         using(server.http_url.replace("http:", "redis:"), ping)
 
 
+def test_a_redis_that_cannot_read_script_flags_is_called_too_old(redis_url):
+    # Before 7.0 the flags go to Lua's compiler, as they still do when they are not first.
+    with pytest.raises(StoreError, match="too old"):
+        using(redis_url, lambda connection: connection.run(" #!lua\nreturn 1", [], []))
+
+
 @pytest.mark.parametrize(
     "setting", ["appendonly no", "appendfsync everysec", "maxmemory-policy volatile-lru"]
 )

@@ -21,7 +21,9 @@ def serve(
     tls_cert: Annotated[Path | None, Parameter(env_var="MANYFRONT_TLS_CERT")] = None,
     tls_key: Annotated[Path | None, Parameter(env_var="MANYFRONT_TLS_KEY")] = None,
     tokens_file: Annotated[Path | None, Parameter(env_var="MANYFRONT_TOKENS_FILE")] = None,
-    allow_host: Annotated[tuple[str, ...], Parameter(env_var="MANYFRONT_ALLOW_HOST")] = (),
+    allow_host: Annotated[
+        tuple[str, ...], Parameter(env_var="MANYFRONT_ALLOW_HOST", show_default=False)
+    ] = (),
     insecure: Annotated[bool, Parameter(env_var="MANYFRONT_INSECURE")] = False,
     log_format: Annotated[
         Literal["text", "json"], Parameter(env_var="MANYFRONT_LOG_FORMAT")
@@ -41,8 +43,7 @@ def serve(
         key_prefix: Starts every Redis key, so that several services can share one Redis.
         tls_cert: The server's certificate chain, as PEM.
         tls_key: Its private key, as PEM.
-        tokens_file: One ROLE:TOKEN a line; the roles are read, work and admin. MANYFRONT_TOKENS
-            can hold more, parted by commas.
+        tokens_file: One ROLE:TOKEN a line, as read, work or admin. See also MANYFRONT_TOKENS.
         allow_host: A name by which browsers reach the server or its proxy. Can be repeated.
         insecure: Listen beyond loopback without TLS or without tokens.
         log_format: Text for people, or one JSON object a line.

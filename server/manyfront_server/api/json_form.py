@@ -39,8 +39,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     for key, value in pairs:
         if key in members:
             raise ValueError(f"the key {quote(key)} is there twice")
-        if isinstance(value, list):  # no list may be longer, and converting one takes long
-            limits.per_call(key[: limits.NAME], len(value))
+        if isinstance(value, list | dict):  # none may be longer, and converting one takes long
+            limits.at_most(key[: limits.NAME], len(value), limits.TRIALS_PER_CALL)
         members[key] = value
     return members
 

@@ -241,6 +241,8 @@ def _translate(error: Exception, where: str) -> StoreError:
         return StoreFullError("Redis is out of memory: raise its maxmemory, or delete a study.")
     if cause.startswith("MISCONF"):
         return StoreFullError("Redis cannot write to its disk: free some space there.")
+    if cause.endswith("near '#'"):  # the flags that start our scripts
+        return StoreError(f"Redis at {where} is too old: use Redis 7.0 or later, or Valkey.")
     if isinstance(error, OSError) or cause.startswith(_NOT_NOW):
         return StoreAwayError(f"Redis at {where} is not available: {cause}.")
     return StoreError(f"Redis at {where} refused a command: {cause}.")

@@ -9,6 +9,7 @@ import fcntl
 import hashlib
 import logging
 import os
+import shutil
 import socket
 import subprocess
 import threading
@@ -106,7 +107,7 @@ class _Valkey:
                 deadline = time.monotonic() + _SILENT_SECONDS
             if not self._alive():
                 if started:
-                    raise StoreError(self._failure())
+                    raise StoreError(f"The embedded store did not start: {self._cause()}.")
                 self._start()
                 started = True
             elif not started and time.monotonic() > deadline:
@@ -122,7 +123,9 @@ class _Valkey:
             try:
                 with self.turn():
                     if not self._alive():
-                        _log.warning("The embedded store has died; starting it again.")
+                        _log.warning(
+                            "The embedded store died (%s); starting it again.", self._cause()
+                        )
                         self.ensure()
                 pause = 0.25
             except (StoreError, OSError) as error:
@@ -175,10 +178,16 @@ class _Valkey:
             return link.recv(256)
         return b""
 
-    def _failure(self) -> str:
+    def _cause(self) -> str:
+        """Why Valkey ended."""
+        if shutil.disk_usage(self._folder).free < 2**20:  # and so it could not write its log
+            return f"the disk that holds {self._folder.parent} is full"
+        if self._child and self._child.returncode < 0:
+            return f"it got signal {-self._child.returncode}"
         log = self._folder / "valkey.log"
-        last = log.read_text(errors="replace").strip().rpartition("\n")[2].rpartition(" # ")[2]
-        return f"The embedded store did not start: {last or 'it gave no reason'} (see {log})."
+        lines = log.read_text(errors="replace").strip().splitlines()[-3:] if log.exists() else []
+        said = " ".join(line.rpartition(" # ")[2] for line in lines if "overcommit" not in line)
+        return f"{said or 'no reason given'}; see {log}"
 
 
 def _binary() -> Path:
