@@ -156,11 +156,13 @@ class Store:
 
     async def commit(self, study: str, revision: bytes, now: int, changes: Changes) -> bytes | None:
         """Writes the changes if the study is still at that revision, and returns the new one."""
-        # WAIT covers only this connection's writes. A repeated call that changes nothing must still
-        # write, or it would confirm an earlier commit that no replica has.
         new = revision
-        if changes.head or self._redis.replicas:
+        if changes.head:
             new = changes.head["revision"] = os.urandom(8)
+        elif self._redis.replicas:
+            # WAIT covers only this connection's writes. A repeated call that changes nothing must
+            # still write, or it would confirm an earlier commit that no replica has.
+            changes.head["revision"] = revision
         places = {"head": 1, "turn": 2, "deadlines": 3}
         arguments: list[Argument] = [revision, self._server, now, len(changes.lapsed)]
         arguments += changes.lapsed
