@@ -198,12 +198,18 @@ def test_one_objective_from_nothing_feasible_to_deleted(page, server, client, na
     expect(page.locator(".scatter .point")).to_have_count(6)
     expect(page.locator(".scatter .xtitle")).to_have_text("order of arrival")
 
+    study.invalidate([4])
     study.update(constraints={"c": {"max": 8}})
     add_results(study, [{"a": 1e300, "c": 0}])
-    study.invalidate([4])
     expect(page.locator(".designs td:first-child")).to_have_text(["3", "2", "1", "7"])
     expect(page.get_by_text("Nothing is feasible yet")).to_be_hidden()
     expect(page.get_by_text("1 far beyond the axes")).to_be_visible()
+
+    expect(page.locator(".compared thead .link")).to_have_text(["#3"])
+    page.locator(".scatter .point").first.hover(force=True)
+    expect(page.locator(".tip")).to_contain_text("Trial 1 · dominated")
+    page.locator(".scatter .point").first.click(force=True)
+    expect(page.locator(".compared thead .link")).to_have_text(["#3", "#1"])
 
     study.delete()
     expect(page.get_by_text("There is no such study")).to_be_visible()

@@ -1,5 +1,9 @@
 """The command that chooses designs from the front."""
 
+from typing import Annotated
+
+from cyclopts import Parameter
+
 from manyfront.analysis import pick_request
 from manyfront.trial import in_order
 from manyfront_cli.changes import parse_pairs
@@ -16,7 +20,7 @@ def pick(
     *,
     aspiration: str | None = None,
     weights: str | None = None,
-    representative: bool = False,
+    representative: Annotated[bool, Parameter(show_default=False)] = False,
     min: list[str] | None = None,
     max: list[str] | None = None,
     count: int | None = None,
@@ -43,7 +47,8 @@ def pick(
     """
     limits: dict[str, dict[str, float]] = {}
     for end, texts in (("min", min), ("max", max)):
-        for limited, value in parse_pairs(",".join(texts), f"--{end}").items() if texts else ():
+        pairs = parse_pairs(",".join(texts), f"--{end}") if texts else {}
+        for limited, value in pairs.items():
             limits.setdefault(limited, {})[end] = value
     request = pick_request(
         name,

@@ -66,7 +66,7 @@ def _candidates(snapshot: Snapshot, request: pb.PickRequest) -> Ints:
     within = ledger.feasible.copy()
     goals = dict(zip(problem.objective_names, problem.signs, strict=True))
     uncovers = False  # Whether a design can be left in while one that dominates it is left out.
-    for limit in request.limits:
+    for place, limit in enumerate(request.limits):
         spec.check_constraint(limit)
         values = _values(ledger, limit)
         kept = within.copy()
@@ -75,7 +75,7 @@ def _candidates(snapshot: Snapshot, request: pb.PickRequest) -> Ints:
             uncovers |= goals.get(limit.name) != side
         if within.any() and not kept.any():
             low, high = values[within].min(), values[within].max()
-            others = "" if limit is request.limits[0] else " within the limits before it"
+            others = " within the limits before it" if place else ""
             raise _nothing(
                 f"limits: no feasible result meets the limit on {quote(limit.name)}, which runs "
                 f"from {low:.6g} to {high:.6g}{others}; loosen it"

@@ -8,22 +8,44 @@ const STATES = ["completed", "leased", "queued", "failed", "abandoned", "invalid
 
 export function activityView(facts) {
   const element = h("div", { class: "lists activity" });
-  const id = h("input", { type: "number", min: 1, step: 1, required: true, placeholder: "Trial id", "aria-label": "Trial id" });
+  const id = h("input", {
+    type: "number",
+    min: 1,
+    step: 1,
+    required: true,
+    placeholder: "Trial id",
+    "aria-label": "Trial id",
+  });
   const onsubmit = (event) => {
     event.preventDefault();
     openTrial(facts, id.valueAsNumber);
   };
 
   function draw() {
-    const { counts = {}, failures = [], workers = [], assistance = {}, algorithm, spec } = facts.study;
-    const list = (header, rows, otherwise) => h("div", { class: "scroll" }, rows.length ? grid(header, rows) : otherwise);
+    const {
+      counts = {},
+      failures = [],
+      workers = [],
+      assistance = {},
+      algorithm,
+      spec,
+    } = facts.study;
+    const list = (header, rows, otherwise) =>
+      h("div", { class: "scroll" }, rows.length ? grid(header, rows) : otherwise);
     const reasons = failures.map((group) => [
       whole(group.count),
       h("span", { class: "words" }, group.reason ?? "No reason was given"),
       button(`#${group.trialId}`, () => openTrial(facts, group.trialId), { class: "link" }),
     ]);
-    const holders = workers.map((worker) => [h("span", { class: "words" }, worker.name ?? "unnamed"), whole(worker.leased)]);
-    const models = (assistance.models ?? []).map((each) => [each.output, each.model, number(Number(each.accuracy ?? 0), 3)]);
+    const holders = workers.map((worker) => [
+      h("span", { class: "words" }, worker.name ?? "unnamed"),
+      whole(worker.leased),
+    ]);
+    const models = (assistance.models ?? []).map((each) => [
+      each.output,
+      each.model,
+      number(Number(each.accuracy ?? 0), 3),
+    ]);
     const settings = [
       ["Name", algorithm.name],
       ["Doing", facts.study.phase],
@@ -38,18 +60,50 @@ export function activityView(facts) {
       h(
         "div",
         { class: "linked" },
-        card("Failures by reason", null, list(["Count", "Reason", "Latest"], reasons, empty("No run has failed"))),
-        card("Workers", null, list(["Name", "Trials held"], holders, empty("No worker holds a trial"))),
-        (models.length > 0 || Boolean(fallback)) && card("Surrogate models", null, list(["Output", "Model", "Accuracy (1 is perfect)"], models), fallback),
+        card(
+          "Failures by reason",
+          null,
+          list(["Count", "Reason", "Latest"], reasons, empty("No run has failed")),
+        ),
+        card(
+          "Workers",
+          null,
+          list(["Name", "Trials held"], holders, empty("No worker holds a trial")),
+        ),
+        (models.length > 0 || Boolean(fallback)) &&
+          card(
+            "Surrogate models",
+            null,
+            list(["Output", "Model", "Accuracy (1 is perfect)"], models),
+            fallback,
+          ),
       ),
       h(
         "div",
         { class: "linked" },
-        card("Trials", null, list(null, STATES.map((state) => [state[0].toUpperCase() + state.slice(1), whole(counts[state])]))),
-        card("Method", null, list(null, settings.filter(([, value]) => value))),
+        card(
+          "Trials",
+          null,
+          list(
+            null,
+            STATES.map((state) => [state[0].toUpperCase() + state.slice(1), whole(counts[state])]),
+          ),
+        ),
+        card(
+          "Method",
+          null,
+          list(
+            null,
+            settings.filter(([, value]) => value),
+          ),
+        ),
       ),
     );
   }
 
-  return { element, draw, tools: h("form", { class: "choosers", onsubmit }, id, h("button", {}, "Show")) };
+  return {
+    element,
+    draw,
+    tools: h("form", { class: "choosers", onsubmit }, id, h("button", {}, "Show")),
+  };
 }

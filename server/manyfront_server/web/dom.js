@@ -36,15 +36,28 @@ export function checkbox(label, onchange) {
 }
 
 export function grid(header, rows, attributes) {
-  const line = (tag, cells) => h("tr", {}, cells.map((cell) => h(tag, {}, cell)));
-  const body = h("tbody", {}, rows.map((row) => line("td", row)));
+  const line = (tag, cells) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell) => h(tag, {}, cell)),
+    );
+  const body = h(
+    "tbody",
+    {},
+    rows.map((row) => line("td", row)),
+  );
   return h("table", attributes, header && h("thead", {}, line("th", header)), body);
 }
 
 /** Shows a modal dialog, which is removed when it closes. */
 export function dialog(title, ...body) {
   const close = button("×", () => box.close(), { class: "icon", "aria-label": "Close" });
-  const box = h("dialog", { "aria-label": title, onclose: () => box.remove() }, card(title, close, body));
+  const box = h(
+    "dialog",
+    { "aria-label": title, onclose: () => box.remove() },
+    card(title, close, body),
+  );
   document.body.append(box);
   box.showModal();
   box.querySelector("input")?.focus();
@@ -54,12 +67,15 @@ export function dialog(title, ...body) {
 function build(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes ?? {})) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
-    else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
+    else if (value !== false && value != null)
+      element.setAttribute(name, value === true ? "" : value);
   }
   element.append(...present(children));
   return element;
 }
 
 function present(children) {
-  return children.flat(Infinity).filter((child) => child !== false && child != null && child !== "");
+  return children
+    .flat(Infinity)
+    .filter((child) => child !== false && child != null && child !== "");
 }

@@ -29,14 +29,18 @@ export function percent(share) {
 /** From the API's form, such as "90.5s". */
 export function duration(text) {
   const seconds = parseFloat(text);
-  for (const [unit, size] of [["days", 86400], ["h", 3600], ["min", 60]]) {
+  for (const [unit, size] of [
+    ["days", 86400],
+    ["h", 3600],
+    ["min", 60],
+  ]) {
     if (seconds >= 2 * size) return `${whole(Math.round(seconds / size))} ${unit}`;
   }
   return seconds ? `${number(seconds, seconds < 100 ? 2 : 3)} s` : "< 1 s";
 }
 
 export function rate(perHour) {
-  if (perHour >= 7200) return `${number(perHour / 3600, 2)} a second`;
+  if (perHour >= 7200) return `${whole(number(perHour / 3600, 2))} a second`;
   return perHour >= 600 ? `${number(perHour / 60, 2)} a minute` : `${number(perHour, 2)} an hour`;
 }
 

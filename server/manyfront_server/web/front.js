@@ -19,7 +19,10 @@ export function frontView(facts, refreshNow) {
     button("Representatives", () => pick({ representative: true, count: MOST_CHOSEN })),
   ];
   const [scatter, parallel] = [scatterView(selection, drawSoon), parallelView(selection, drawSoon)];
-  const [table, comparison] = [tableView(selection), comparisonView(facts, selection, h("div", { class: "choosers" }, pickers))];
+  const [table, comparison] = [
+    tableView(selection),
+    comparisonView(facts, selection, h("div", { class: "choosers" }, pickers)),
+  ];
   const layers = STANDINGS.map((title, standing) => {
     const count = h("small");
     const box = checkbox([h("i", { class: `dot layer-${standing}` }), title, count], (checked) => {
@@ -28,7 +31,11 @@ export function frontView(facts, refreshNow) {
     });
     return { ...box, count };
   });
-  const search = button("Search here…", () => openSearch(facts, selection.chosenRows.at(-1), refreshNow), { class: "primary" });
+  const search = button(
+    "Search here…",
+    () => openSearch(facts, selection.chosenRows.at(-1), refreshNow),
+    { class: "primary" },
+  );
   const [notice, blank] = [h("div"), h("div")];
   const linked = h(
     "div",
@@ -38,7 +45,8 @@ export function frontView(facts, refreshNow) {
   );
   let picked, suggested, waiting;
 
-  const aspirations = () => (facts.study.algorithm.aspirations ?? []).map((point) => named(point.values));
+  const aspirations = () =>
+    (facts.study.algorithm.aspirations ?? []).map((point) => named(point.values));
 
   /** Draws once, however many changes come within a frame. */
   function drawSoon() {
@@ -50,8 +58,12 @@ export function frontView(facts, refreshNow) {
 
   function drawLinked() {
     if (!results.count || !linked.isConnected) return;
-    const labelled = results.columns.some(({ name, labels }) => labels && selection.brushes.has(name));
-    const unable = source.live ? labelled && "Clear the brush on a list of labels first" : selection.brushes.size && "Clear the brushes first";
+    const labelled = results.columns.some(
+      ({ name, labels }) => labels && selection.brushes.has(name),
+    );
+    const unable = source.live
+      ? labelled && "Clear the brush on a list of labels first"
+      : selection.brushes.size && "Clear the brushes first";
     for (const picker of pickers) {
       picker.disabled = !results.front.length || Boolean(unable);
       picker.title = unable || "Choose among the feasible designs within the brushes";
@@ -72,8 +84,23 @@ export function frontView(facts, refreshNow) {
       fill(count, whole(counts[standing]));
     });
     linked.hidden = !results.count;
-    const advice = ["Designs appear here as workers report them. Start some with ", h("code", {}, "manyfront work STUDY.toml"), "."];
-    renew(blank, !results.count && h("div", { class: "card" }, empty("No results yet", source.live ? advice : "There were none when this report was written.")));
+    const advice = [
+      "Designs appear here as workers report them. Start some with ",
+      h("code", {}, "manyfront work STUDY.toml"),
+      ".",
+    ];
+    renew(
+      blank,
+      !results.count &&
+        h(
+          "div",
+          { class: "card" },
+          empty(
+            "No results yet",
+            source.live ? advice : "There were none when this report was written.",
+          ),
+        ),
+    );
     renew(notice, remark());
     drawLinked();
     if (results.front.length && !suggested) suggested = pick({}, () => !selection.chosen.length);
@@ -81,10 +108,22 @@ export function frontView(facts, refreshNow) {
 
   function remark() {
     if (results.count && !results.front.length) {
-      return h("p", { class: "notice" }, h("strong", {}, "Nothing is feasible yet. "), "Every design so far breaks a limit; sort the table by it to see the nearest misses.");
+      return h(
+        "p",
+        { class: "notice" },
+        h("strong", {}, "Nothing is feasible yet. "),
+        "Every design so far breaks a limit; sort the table by it to see the nearest misses.",
+      );
     }
     const count = aspirations().length;
-    return count > 0 && h("p", { class: "notice calm" }, `The search is steered to ${count > 1 ? `${count} aspirations` : "an aspiration"}: ◇ in the scatter, and dashed in the parallel coordinates.`);
+    return (
+      count > 0 &&
+      h(
+        "p",
+        { class: "notice calm" },
+        `The search is steered to ${count > 1 ? `${count} aspirations` : "an aspiration"}: ◇ in the scatter, and dashed in the parallel coordinates.`,
+      )
+    );
   }
 
   async function pick(rule, stillWanted = () => true) {
@@ -92,7 +131,9 @@ export function frontView(facts, refreshNow) {
     const limits = [...selection.brushes]
       .map(([name, [low, high]]) => ({ name, min: finite(low), max: finite(high) }))
       .filter(({ min, max }) => min !== undefined || max !== undefined);
-    const reply = await source.pick(facts.name, { ...rule, limits }).catch((error) => ({ reason: error.message }));
+    const reply = await source
+      .pick(facts.name, { ...rule, limits })
+      .catch((error) => ({ reason: error.message }));
     if (!stillWanted()) return;
     // A running study may have picked a result that the page has not fetched yet.
     const ids = reply.trials?.map((trial) => Number(trial.id)) ?? [];

@@ -40,24 +40,33 @@ async function refresh() {
   current.busy = true;
   current.outdated = false;
   try {
-    await current.refresh(() => current === page && !current.element.isConnected && fill(main, current.element));
+    await current.refresh(
+      () => current === page && !current.element.isConnected && fill(main, current.element),
+    );
     if (current !== page) return;
-    if (lastAnswer) pause = Math.min(Math.max(REST * (performance.now() - started), pause), LONGEST_PAUSE);
+    if (lastAnswer)
+      pause = Math.min(Math.max(REST * (performance.now() - started), pause), LONGEST_PAUSE);
     lastAnswer = new Date();
-    showConnection(source.live ? "live" : "report", source.live ? "Live" : `Report of ${moment(source.written)}`);
+    showConnection(
+      source.live ? "live" : "report",
+      source.live ? "Live" : `Report of ${moment(source.written)}`,
+    );
   } catch (error) {
     if (current !== page) return;
     if (!explain(error)) return;
   } finally {
     current.busy = false;
   }
-  if (source.live) timer = setTimeout(() => document.hidden || refresh(), current.outdated ? 0 : pause);
+  if (source.live)
+    timer = setTimeout(() => document.hidden || refresh(), current.outdated ? 0 : pause);
 }
 
 /** Shows what went wrong, and returns whether to try again unasked. */
 function explain(error) {
   if (error.code === "unauthenticated") {
-    const why = hasToken() ? "The server did not accept that token." : "This server needs a token. Any role can look.";
+    const why = hasToken()
+      ? "The server did not accept that token."
+      : "This server needs a token. Any role can look.";
     showConnection("locked", "Token needed");
     fill(main, h("div", { class: "narrow" }, card("Sign in", null, tokenForm(why, route))));
     main.querySelector("input").focus();
@@ -67,12 +76,24 @@ function explain(error) {
   }
   if (error.code === "not_found" || error.code === "invalid_argument") {
     showConnection("live", "Live");
-    fill(main, empty("There is no such study", "It may have been deleted. ", h("a", { href: "#/" }, "See all studies")));
+    fill(
+      main,
+      empty(
+        "There is no such study",
+        "It may have been deleted. ",
+        h("a", { href: "#/" }, "See all studies"),
+      ),
+    );
     return true;
   }
   if (!(error instanceof Refusal)) console.error(error);
-  const shown = lastAnswer ? `This is the state at ${lastAnswer.toLocaleTimeString("en-GB")}. ` : "";
-  showConnection("lost", "Reconnecting", [h("strong", {}, error.message), ` ${shown}The page keeps trying.`]);
+  const shown = lastAnswer
+    ? `This is the state at ${lastAnswer.toLocaleTimeString("en-GB")}. `
+    : "";
+  showConnection("lost", "Reconnecting", [
+    h("strong", {}, error.message),
+    ` ${shown}The page keeps trying.`,
+  ]);
   if (!page.element.isConnected) fill(main, empty("Waiting for the server"));
   return true;
 }

@@ -6,7 +6,13 @@ export const INK = "#1c2733";
 export const ACCENT = "#0f766e";
 export const MUTED = { dominated: "#a3adb8", infeasible: "#e08a8a", brushedOut: "#e3e7eb" };
 export const CHOSEN = ["#e8590c", "#c2255c", "#1c2733", "#7048e8"];
-const RAMP = [[37, 52, 148], [34, 110, 176], [29, 158, 170], [82, 190, 140], [178, 212, 78]];
+const RAMP = [
+  [37, 52, 148],
+  [34, 110, 176],
+  [29, 158, 170],
+  [82, 190, 140],
+  [178, 212, 78],
+];
 export const SHADES = Array.from({ length: 33 }, (_, step) => {
   const [from, to] = [RAMP[Math.floor(step / 8)], RAMP[Math.ceil(step / 8)]];
   return `rgb(${from.map((part, channel) => Math.round(part + ((to[channel] - part) * (step % 8)) / 8))})`;
@@ -27,8 +33,9 @@ const resizing = new ResizeObserver((entries) => {
 });
 
 export async function plot(element, traces, layout) {
+  element.wanted = traces;
   await loaded;
-  if (!element.isConnected) return;
+  if (!element.isConnected || element.wanted !== traces) return;
   if (!window.Plotly) return fill(element, empty("The plots did not load", "Reload the page."));
   const look = {
     font: { family: getComputedStyle(element).fontFamily, size: 11, color: "#5b6875" },
@@ -37,7 +44,12 @@ export async function plot(element, traces, layout) {
     hovermode: "closest",
   };
   element.drawnWidth = element.clientWidth;
-  await Plotly.react(element, traces, { ...look, ...layout }, { displayModeBar: false, showTips: false });
+  await Plotly.react(
+    element,
+    traces,
+    { ...look, ...layout },
+    { displayModeBar: false, showTips: false },
+  );
   resizing.observe(element);
 }
 
@@ -51,7 +63,14 @@ export function release(parent) {
 export function axis(title, options) {
   const heading = { text: literal(title), font: { size: 12, color: INK }, standoff: 8 };
   const lines = { gridcolor: "#eef1f4", linecolor: "#cfd6dd", showline: true, zeroline: false };
-  return { title: heading, exponentformat: "e", automargin: true, ...lines, ...options };
+  return {
+    title: heading,
+    exponentformat: "e",
+    minexponent: 6,
+    automargin: true,
+    ...lines,
+    ...options,
+  };
 }
 
 /** Plotly obeys tags and templates in any text, but also reads entities. */

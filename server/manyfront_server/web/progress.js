@@ -13,7 +13,9 @@ export function progress(study) {
   return {
     state: h("span", { class: `pill ${state}` }, state),
     spent: spec.budget ? `${whole(counts.spent)} of ${whole(spec.budget)}` : whole(counts.spent),
-    bar: spec.budget ? h("div", { class: "bar" }, h("i", { style: `width:${(100 * share).toFixed(1)}%` })) : null,
+    bar: spec.budget
+      ? h("div", { class: "bar" }, h("i", { style: `width:${(100 * share).toFixed(1)}%` }))
+      : null,
     rate: running && study.trialsPerHour ? rate(study.trialsPerHour) : null,
     left: running && study.timeLeft ? duration(study.timeLeft) : NONE,
     workers: whole(workers.length),

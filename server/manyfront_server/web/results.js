@@ -37,11 +37,14 @@ export class Results {
       }
       const feasible = bytes(page.feasible);
       this.#feasible.length = offset;
-      for (let row = offset; row < this.ids.length; row++) this.#feasible.push(bit(feasible, row - offset));
+      for (let row = offset; row < this.ids.length; row++)
+        this.#feasible.push(bit(feasible, row - offset));
     }
     const front = bytes(last.front);
     this.count = this.ids.length;
-    this.standing = Uint8Array.from(this.#feasible, (ok, row) => (bit(front, row) ? FRONT : ok ? DOMINATED : INFEASIBLE));
+    this.standing = Uint8Array.from(this.#feasible, (ok, row) =>
+      bit(front, row) ? FRONT : ok ? DOMINATED : INFEASIBLE,
+    );
     this.front = this.rows((row) => this.standing[row] === FRONT);
     this.columns = [
       ...last.outputs.map(({ name }) => output(name, this.#stored.get(name), spec)),
@@ -64,8 +67,11 @@ export function cell(column, value) {
   // The same decimals all down a column, so that it can be read at a glance.
   const [low, high] = (column.usual ??= extent(column.values.subarray(-500)));
   const [digits, size] = [digitsFor(low, high, 5), Math.max(-low, high)];
-  const aligned = size > 1e-3 && size < 1e8 && Math.abs(value) > size / 300 && Math.abs(value) < size * 10;
-  return aligned ? value.toFixed(Math.max(digits - 1 - Math.floor(Math.log10(size)), 0)) : number(value, digits);
+  const aligned =
+    size > 1e-3 && size < 1e8 && Math.abs(value) > size / 300 && Math.abs(value) < size * 10;
+  return aligned
+    ? value.toFixed(Math.max(digits - 1 - Math.floor(Math.log10(size)), 0))
+    : number(value, digits);
 }
 
 /** The lowest and highest of some values, leaving out outliers such as a penalty of 1e12. */
@@ -97,14 +103,29 @@ function output(name, values, spec) {
   const objective = spec.objectives.find((each) => each.name === name);
   const limit = spec.constraints?.find((each) => each.name === name);
   const sign = objective && (objective.goal === "GOAL_MAXIMIZE" ? -1 : 1);
-  return { name, values, limit, sign, unit: objective?.unit ?? limit?.unit, role: objective ? "objective" : "output" };
+  return {
+    name,
+    values,
+    limit,
+    sign,
+    unit: objective?.unit ?? limit?.unit,
+    role: objective ? "objective" : "output",
+  };
 }
 
 function variable({ name, unit, real, integer, ordered, choices }, values) {
-  const column = { name, unit, values, role: "variable", log: (real ?? integer)?.log, whole: !real };
+  const column = {
+    name,
+    unit,
+    values,
+    role: "variable",
+    log: (real ?? integer)?.log,
+    whole: !real,
+  };
   const members = (ordered ?? choices)?.values.map(plain);
   if (!members) return column;
-  if (members.some((member) => typeof member !== "number")) return { ...column, labels: members.map(String) };
+  if (members.some((member) => typeof member !== "number"))
+    return { ...column, labels: members.map(String) };
   return { ...column, values: values.map((place) => members[place]) };
 }
 

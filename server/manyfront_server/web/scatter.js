@@ -9,17 +9,35 @@ const ARRIVAL = "order of arrival";
 
 export function scatterView(selection, onchange) {
   const { results } = selection;
-  const selects = ["X", "Y", "Colour"].map((label) => h("select", { "aria-label": label, onchange }));
+  const selects = ["X", "Y", "Colour"].map((label) =>
+    h("select", { "aria-label": label, onchange }),
+  );
   const solid = checkbox("3D", onchange);
-  const [area, key, remark] = [h("div", { class: "scatter" }), h("span", { class: "key" }), h("span")];
+  const [area, key, remark] = [
+    h("div", { class: "scatter" }),
+    h("span", { class: "key" }),
+    h("span"),
+  ];
   const tip = h("div", { class: "tip", hidden: true });
-  const choosers = selects.map((select) => h("label", {}, select.getAttribute("aria-label"), select));
-  const element = card("Trade-off", h("div", { class: "choosers" }, choosers, solid.element), area, tip, h("footer", {}, key, remark));
+  const choosers = selects.map((select) =>
+    h("label", {}, select.getAttribute("aria-label"), select),
+  );
+  const element = card(
+    "Trade-off",
+    h("div", { class: "choosers" }, choosers, solid.element),
+    area,
+    tip,
+    h("footer", {}, key, remark),
+  );
   let offered, listening;
 
   /** The three columns in use. */
   function columns() {
-    const arrival = { name: "", values: Float64Array.from(results.ids, (_, row) => row + 1), whole: true };
+    const arrival = {
+      name: "",
+      values: Float64Array.from(results.ids, (_, row) => row + 1),
+      whole: true,
+    };
     const every = [...results.columns, arrival];
     const names = JSON.stringify(every.map((column) => column.name));
     if (offered !== names) {
@@ -27,7 +45,10 @@ export function scatterView(selection, onchange) {
       const [first, second, third] = results.objectives.map((column) => column.name);
       const start = second ? [first, second, third ?? ""] : ["", first, first];
       selects.forEach((select, place) => {
-        fill(select, every.map(({ name }) => h("option", { value: name }, name || ARRIVAL)));
+        fill(
+          select,
+          every.map(({ name }) => h("option", { value: name }, name || ARRIVAL)),
+        );
         select.value = start[place];
       });
     }
@@ -38,7 +59,11 @@ export function scatterView(selection, onchange) {
   function shading() {
     const column = columns()[2];
     const [low, high] = selection.extent(column);
-    return (row) => Math.round((SHADES.length - 1) * Math.min(Math.max((column.values[row] - low) / (high - low) || 0, 0), 1));
+    return (row) =>
+      Math.round(
+        (SHADES.length - 1) *
+          Math.min(Math.max((column.values[row] - low) / (high - low) || 0, 0), 1),
+      );
   }
 
   async function draw(aspirations) {
@@ -57,24 +82,46 @@ export function scatterView(selection, onchange) {
       type: deep ? "scatter3d" : "scatter",
       mode: "markers",
       hoverinfo: "none",
-      marker: { ...marker, size: deep ? marker.size / 2 : marker.size },
+      marker: { ...marker, size: deep ? marker.size / 2.5 : marker.size },
       ...more,
     });
-    const points = (rows, marker) => trace((column) => rows.map((row) => column.values[row]), marker, { customdata: rows });
-    const [front, dominated, infeasible] = [FRONT, DOMINATED, INFEASIBLE].map((layer) => selection.drawn(layer).filter(inRange));
+    const points = (rows, marker) =>
+      trace((column) => rows.map((row) => column.values[row]), marker, { customdata: rows });
+    const [front, dominated, infeasible] = [FRONT, DOMINATED, INFEASIBLE].map((layer) =>
+      selection.drawn(layer).filter(inRange),
+    );
     const shade = shading();
     const rim = (width) => ({ color: "#fff", width: deep ? 0 : width });
-    const placed = Object.values(used).every((column) => column.role === "objective") ? aspirations : [];
+    const placed = Object.values(used).every((column) => column.role === "objective")
+      ? aspirations
+      : [];
     const traces = [
-      { ...points(selection.brushedOut.filter(inRange), { size: 5, color: MUTED.brushedOut }), hoverinfo: "skip" },
+      {
+        ...points(selection.brushedOut.filter(inRange), { size: 5, color: MUTED.brushedOut }),
+        hoverinfo: "skip",
+      },
       points(infeasible, { size: 6, color: MUTED.infeasible, symbol: deep ? "cross" : "x" }),
       points(dominated, { size: 5, color: MUTED.dominated }),
-      points(front, { size: front.length > 600 ? 5 : 8, color: front.map((row) => SHADES[shade(row)]), line: rim(front.length > 600 ? 0 : 0.7) }),
-      trace((column) => placed.map((point) => point.get(column.name)), { size: 14, color: INK, symbol: "diamond-open" }, { hoverinfo: "skip" }),
+      points(front, {
+        size: front.length > 600 ? 5 : 8,
+        color: front.map((row) => SHADES[shade(row)]),
+        line: rim(front.length > 600 ? 0 : 0.7),
+      }),
+      trace(
+        (column) => placed.map((point) => point.get(column.name)),
+        { size: 14, color: INK, symbol: "diamond-open" },
+        { hoverinfo: "skip" },
+      ),
       points(selection.chosenRows, { size: 14, color: CHOSEN, opacity: 1, line: rim(2) }),
     ];
-    const axes = Object.fromEntries(Object.entries(used).map(([name, column]) => [`${name}axis`, columnAxis(column)]));
-    const scene = { ...axes, aspectmode: "cube", camera: { eye: { x: 1.6, y: -1.5, z: 0.7 }, center: { x: 0, y: 0, z: -0.2 } } };
+    const axes = Object.fromEntries(
+      Object.entries(used).map(([name, column]) => [`${name}axis`, columnAxis(column)]),
+    );
+    const scene = {
+      ...axes,
+      aspectmode: "cube",
+      camera: { eye: { x: 1.6, y: -1.5, z: 0.7 }, center: { x: 0, y: 0, z: -0.2 } },
+    };
     const uirevision = JSON.stringify([deep, x.name, y.name, z.name]); // Keeps the zoom until then.
 
     const [low, high] = selection.extent(z);
@@ -82,8 +129,16 @@ export function scatterView(selection, onchange) {
     const ramp = h("i", { style: `background:linear-gradient(90deg,${SHADES})` });
     renew(key, front.length > 1 && [h("b", {}, title(z)), end(low), ramp, end(high)]);
     const left = outliers.size > 0 && `${outliers.size} far beyond the axes`;
-    renew(remark, refused ? "3D needs WebGL, which is off in this browser" : left || (deep ? "Drag to turn" : "Drag to zoom, double-click to reset"));
-    await plot(area, traces, { uirevision, ...(deep ? { scene, margin: { l: 0, r: 0, t: 0, b: 0 } } : axes) });
+    renew(
+      remark,
+      refused
+        ? "3D needs WebGL, which is off in this browser"
+        : left || (deep ? "Drag to turn" : "Drag to zoom, double-click to reset"),
+    );
+    await plot(area, traces, {
+      uirevision,
+      ...(deep ? { scene, margin: { l: 0, r: 0, t: 0, b: 0 } } : axes),
+    });
     if (area.on && !listening) listen();
   }
 
@@ -98,8 +153,15 @@ export function scatterView(selection, onchange) {
     });
     area.on("plotly_unhover", () => (tip.hidden = true));
     area.on("plotly_hover", ({ points: [{ customdata: row }] }) => {
-      const lines = [...new Set(columns())].map((column) => [title(column), cell(column, column.values[row])]);
-      fill(tip, h("b", {}, `Trial ${results.ids[row]} · ${STANDINGS[results.standing[row]].toLowerCase()}`), grid(null, lines));
+      const lines = [...new Set(columns())].map((column) => [
+        title(column),
+        cell(column, column.values[row]),
+      ]);
+      fill(
+        tip,
+        h("b", {}, `Trial ${results.ids[row]} · ${STANDINGS[results.standing[row]].toLowerCase()}`),
+        grid(null, lines),
+      );
       tip.hidden = false;
     });
     area.addEventListener("pointermove", ({ clientX, clientY }) => {

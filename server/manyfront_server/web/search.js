@@ -17,31 +17,73 @@ export function openSearch({ name, study, results }, row, done) {
     return [column, h("input", { type: "number", step: "any", required: true, value })];
   });
   const suggested = Math.max(Math.round(Number(counts.spent ?? 0) / 40) * 10, 20);
-  const more = h("input", { type: "number", min: 0, max: 1e9, step: 1, required: true, value: suggested });
+  const more = h("input", {
+    type: "number",
+    min: 0,
+    max: 1e9,
+    step: 1,
+    required: true,
+    value: suggested,
+  });
   const problem = h("div", { role: "alert" });
   const keepsMethod = STEERABLE.includes(spec.algorithm?.name ?? "auto");
-  const origin = row === undefined ? "Type the values that you hope for." : `These are trial ${results.ids[row]}'s values; ask for better where you need it.`;
+  const origin =
+    row === undefined
+      ? "Type the values that you hope for."
+      : `These are trial ${results.ids[row]}'s values; ask for better where you need it.`;
   const form = h(
     "form",
     { class: "form", onsubmit: submit },
-    h("p", {}, `${origin} New designs gather near them, and all results so far are kept.`, !keepsMethod && ` The method changes from ${spec.algorithm.name} to auto.`),
-    h("div", { class: "fields" }, inputs.map(([column, input]) => h("label", { class: "field" }, h("span", {}, titled(column)), input))),
-    spec.budget && h("label", { class: "field" }, `More evaluations, on top of the budget of ${whole(spec.budget)}`, more),
+    h(
+      "p",
+      {},
+      `${origin} New designs gather near them, and all results so far are kept.`,
+      !keepsMethod && ` The method changes from ${spec.algorithm.name} to auto.`,
+    ),
+    h(
+      "div",
+      { class: "fields" },
+      inputs.map(([column, input]) =>
+        h("label", { class: "field" }, h("span", {}, titled(column)), input),
+      ),
+    ),
+    spec.budget &&
+      h(
+        "label",
+        { class: "field" },
+        `More evaluations, on top of the budget of ${whole(spec.budget)}`,
+        more,
+      ),
+    study.state === "STUDY_STATE_FINISHED" &&
+      h("p", {}, "The study has finished, so start its workers again afterwards."),
     problem,
-    h("footer", {}, present.size > 0 && button("Search everywhere again", () => steer([])), h("button", { class: "primary" }, "Search here")),
+    h(
+      "footer",
+      {},
+      present.size > 0 && button("Search everywhere again", () => steer([])),
+      h("button", { class: "primary" }, "Search here"),
+    ),
   );
   const body = h("div", {}, form);
   const box = dialog("Search here", body);
 
   function submit(event) {
     event.preventDefault();
-    steer([{ values: Object.fromEntries(inputs.map(([column, input]) => [column.name, input.valueAsNumber])) }]);
+    steer([
+      {
+        values: Object.fromEntries(
+          inputs.map(([column, input]) => [column.name, input.valueAsNumber]),
+        ),
+      },
+    ]);
   }
 
   async function steer(aspirations) {
     if (spec.budget && !more.reportValidity()) return;
     // Most methods refuse aspirations, and the others cannot do without; auto takes both.
-    const sameMethod = aspirations.length ? keepsMethod : (spec.algorithm?.name ?? "auto") === "auto";
+    const sameMethod = aspirations.length
+      ? keepsMethod
+      : (spec.algorithm?.name ?? "auto") === "auto";
     const { mode, assist } = spec.algorithm ?? {};
     const mask = [sameMethod ? "algorithm.aspirations" : "algorithm"];
     const change = { algorithm: { mode, assist, aspirations } };

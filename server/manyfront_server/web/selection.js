@@ -5,6 +5,7 @@ import { DOMINATED, extent, FRONT, INFEASIBLE, valuesAt } from "./results.js";
 export const MOST_CHOSEN = 4;
 const MOST_DRAWN = 1500; // Beyond this a plot is no clearer, only slower.
 const SMALL_FRONT = 5;
+const GOLDEN = (Math.sqrt(5) - 1) / 2; // Its multiples spread evenly between 0 and 1.
 
 export class Selection {
   /** A [low, high] for each brushed column's name. */
@@ -26,7 +27,11 @@ export class Selection {
   /** Until the user says otherwise, a layer shows when the better ones have too little to see. */
   shows(standing) {
     const size = this.results.front.length;
-    const unasked = { [FRONT]: true, [DOMINATED]: size < SMALL_FRONT || this.results.objectives.length === 1, [INFEASIBLE]: !size };
+    const unasked = {
+      [FRONT]: true,
+      [DOMINATED]: size < SMALL_FRONT || this.results.objectives.length === 1,
+      [INFEASIBLE]: !size,
+    };
     return this.switched.get(standing) ?? unasked[standing];
   }
 
@@ -55,7 +60,9 @@ export class Selection {
   }
 
   toggle(id) {
-    this.choose(this.chosen.includes(id) ? this.chosen.filter((other) => other !== id) : [...this.chosen, id]);
+    this.choose(
+      this.chosen.includes(id) ? this.chosen.filter((other) => other !== id) : [...this.chosen, id],
+    );
   }
 
   /** Leaves out a result that was withdrawn, or has not been fetched yet. */
@@ -65,25 +72,32 @@ export class Selection {
 
   extent(column) {
     if (column.labels) return [0, column.labels.length - 1];
-    if (!this.#extents.has(column.name)) this.#extents.set(column.name, extent(valuesAt(column, this.shown)));
+    if (!this.#extents.has(column.name))
+      this.#extents.set(column.name, extent(valuesAt(column, this.shown)));
     return this.#extents.get(column.name);
   }
 
   /** The matching rows of one layer or, of too many, a sample that stays put as results arrive. */
   drawn(standing) {
-    return this.#thinned(this.matching.filter((row) => this.results.standing[row] === standing));
+    return this.#thinned(
+      this.matching.filter((row) => this.results.standing[row] === standing),
+      MOST_DRAWN,
+    );
   }
 
   /** The same of the rows that the brushes leave out. */
   get brushedOut() {
     if (!this.brushes.size) return [];
     const matching = new Set(this.matching);
-    return this.#thinned(this.shown.filter((row) => !matching.has(row)));
+    return this.#thinned(
+      this.shown.filter((row) => !matching.has(row)),
+      MOST_DRAWN / 2,
+    );
   }
 
-  #thinned(rows) {
-    const share = MOST_DRAWN / rows.length;
-    return share >= 1 ? rows : rows.filter((row) => (row * 0.6180339887498949) % 1 < share);
+  #thinned(rows, most) {
+    const share = most / rows.length;
+    return share >= 1 ? rows : rows.filter((row) => (row * GOLDEN) % 1 < share);
   }
 
   #match() {

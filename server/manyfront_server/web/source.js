@@ -38,7 +38,7 @@ async function call(method, request) {
 
 async function pages(method, request) {
   const replies = [await call(method, request)];
-  for (let pageToken; (pageToken = replies.at(-1).nextPageToken); ) {
+  for (let pageToken; (pageToken = replies.at(-1).nextPageToken);) {
     replies.push(await call(method, { ...request, pageToken }));
   }
   return replies;
@@ -52,7 +52,8 @@ const server = {
   convergence: (study) => call("GetConvergence", { study }),
   trial: async (study, trialId) => (await call("GetTrial", { study, trialId })).trial,
   pick: (study, request) => call("Pick", { study, ...request }),
-  update: async (study, spec, updateMask) => (await call("UpdateStudy", { study, spec, updateMask })).study,
+  update: async (study, spec, updateMask) =>
+    (await call("UpdateStudy", { study, spec, updateMask })).study,
   resume: (study) => call("ResumeStudy", { study }),
   async steps(study) {
     const { totalSize = 0 } = await call("ListSteps", { study, pageSize: 1 });
@@ -62,7 +63,8 @@ const server = {
 };
 
 function report(recorded) {
-  const held = (reply) => reply ?? Promise.reject(new Refusal("not_found", "This report does not hold that."));
+  const held = (reply) =>
+    reply ?? Promise.reject(new Refusal("not_found", "This report does not hold that."));
   return {
     live: false,
     written: recorded.written,
@@ -72,7 +74,8 @@ function report(recorded) {
     convergence: async () => recorded.convergence,
     steps: async () => recorded.steps,
     trial: async (_, id) => held(recorded.trials.find((trial) => Number(trial.id) === Number(id))),
-    pick: async (_, request) => held(request.representative ? recorded.representatives : recorded.knee),
+    pick: async (_, request) =>
+      held(request.representative ? recorded.representatives : recorded.knee),
   };
 }
 

@@ -5,7 +5,15 @@ import { counted, shortened, whole } from "./format.js";
 import { NONE, progress } from "./progress.js";
 import { source } from "./source.js";
 
-const HEADER = ["Study", "State", "Evaluations", "Rate", "Time left", "Workers", "Failures by reason"];
+const HEADER = [
+  "Study",
+  "State",
+  "Evaluations",
+  "Rate",
+  "Time left",
+  "Workers",
+  "Failures by reason",
+];
 const REASONS = 3;
 
 export function studiesPage() {
@@ -13,8 +21,14 @@ export function studiesPage() {
   async function refresh(show) {
     const studies = await source.studies();
     if (studies.length === 1 && !location.hash) return location.replace(address(studies[0]));
-    const advice = ["Make one with ", h("code", {}, "manyfront create STUDY.toml"), ". It appears here by itself."];
-    const body = studies.length ? grid(HEADER, studies.map(row), { class: "studies" }) : empty("No studies yet", advice);
+    const advice = [
+      "Make one with ",
+      h("code", {}, "manyfront create STUDY.toml"),
+      ". It appears here by itself.",
+    ];
+    const body = studies.length
+      ? grid(HEADER, studies.map(row), { class: "studies" })
+      : empty("No studies yet", advice);
     renew(element, card("Studies", null, h("div", { class: "scroll" }, body)));
     show();
   }
@@ -31,8 +45,12 @@ function row(study) {
   const size = `${counted(spec.objectives.length, "objective")}, ${counted(spec.variables.length, "variable")}`;
   const reasons = failures
     .slice(0, REASONS)
-    .map(({ count, reason = "" }) => h("div", { title: reason }, h("b", {}, `${whole(count)}× `), shortened(reason, 48)));
-  const more = failures.length > REASONS && h("small", {}, `and ${counted(failures.length - REASONS, "other reason")}`);
+    .map(({ count, reason = "" }) =>
+      h("div", { title: reason }, h("b", {}, `${whole(count)}× `), shortened(reason, 48)),
+    );
+  const more =
+    failures.length > REASONS &&
+    h("small", {}, `and ${counted(failures.length - REASONS, "other reason")}`);
   return [
     [h("a", { href: address(study) }, spec.name), h("small", {}, size)],
     facts.state,

@@ -12,12 +12,24 @@ import { source } from "./source.js";
 
 export function studyPage(name, refreshNow) {
   const facts = { name, study: null, results: new Results(), convergence: null };
-  const [front, convergence, activity] = [frontView(facts, refreshNow), convergenceView(facts), activityView(facts)];
-  const views = new Map(Object.entries({ Front: front, Convergence: convergence, Activity: activity }));
+  const [front, convergence, activity] = [
+    frontView(facts, refreshNow),
+    convergenceView(facts),
+    activityView(facts),
+  ];
+  const views = new Map(
+    Object.entries({ Front: front, Convergence: convergence, Activity: activity }),
+  );
   const [head, body] = [h("div", { class: "head" }), h("div")];
   const tabs = [...views.keys()].map((title) => button(title, () => open(title), { role: "tab" }));
   const tools = h("div", { class: "tools" });
-  const element = h("div", {}, head, h("div", { class: "tabs" }, h("nav", { role: "tablist" }, tabs), tools), body);
+  const element = h(
+    "div",
+    {},
+    head,
+    h("div", { class: "tabs" }, h("nav", { role: "tablist" }, tabs), tools),
+    body,
+  );
   let view, measured;
 
   function open(title) {
@@ -53,10 +65,15 @@ export function studyPage(name, refreshNow) {
 function headline({ study, results, convergence }) {
   const { spec, counts = {} } = study;
   const facts = progress(study);
-  const tile = (label, value, detail) => h("div", { class: "tile" }, h("small", {}, label), h("b", {}, value), detail);
+  const tile = (label, value, detail) =>
+    h("div", { class: "tile" }, h("small", {}, label), h("b", {}, value), detail);
   const note = (text) => h("small", {}, text);
   const judged = convergence?.improvement !== undefined;
-  const about = [counted(spec.objectives.length, "objective"), counted(spec.variables.length, "variable"), study.algorithm.name];
+  const about = [
+    counted(spec.objectives.length, "objective"),
+    counted(spec.variables.length, "variable"),
+    study.algorithm.name,
+  ];
   return [
     h(
       "div",
@@ -66,14 +83,24 @@ function headline({ study, results, convergence }) {
       h("small", {}, study.stateReason ?? study.phase),
     ),
     tile("Evaluations", facts.spent, facts.bar ?? note("no budget")),
-    tile("On the front", whole(results.front.length), note(`of ${counted(results.count, "result")}`)),
+    tile(
+      "On the front",
+      whole(results.front.length),
+      note(`of ${counted(results.count, "result")}`),
+    ),
     tile(
       "Recent gain",
       judged ? percent(convergence.improvement) : NONE,
-      note(judged ? `from the last ${whole(convergence.window)}` : convergence && "too early to say"),
+      note(
+        judged ? `from the last ${whole(convergence.window)}` : convergence && "too early to say",
+      ),
     ),
     tile("Time left", facts.left, note(facts.rate && `at ${facts.rate}`)),
     tile("Workers", facts.workers, note(`${counted(counts.leased, "trial")} out`)),
-    tile("Failures", whole(facts.failures), note(study.failures && `for ${counted(study.failures.length, "reason")}`)),
+    tile(
+      "Failures",
+      whole(facts.failures),
+      note(study.failures && `for ${counted(study.failures.length, "reason")}`),
+    ),
   ];
 }

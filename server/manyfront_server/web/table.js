@@ -10,7 +10,11 @@ const MOST_COLUMNS = 100;
 
 export function tableView(selection) {
   const { results } = selection;
-  const [count, pager, body] = [h("span", { class: "count" }), h("div", { class: "choosers" }), h("div", { class: "scroll designs" })];
+  const [count, pager, body] = [
+    h("span", { class: "count" }),
+    h("div", { class: "choosers" }),
+    h("div", { class: "scroll designs" }),
+  ];
   const element = card(["Designs", count], pager, body);
   let [sortedBy, direction, page] = [null, 1, 0];
 
@@ -26,32 +30,65 @@ export function tableView(selection) {
   }
 
   function draw() {
-    const columns = [{ name: "id", values: results.ids, whole: true }, ...results.columns.slice(0, MOST_COLUMNS)];
-    if (!columns.some(({ name }) => name === sortedBy)) [sortedBy, direction] = [columns[1].name, columns[1].sign];
+    const columns = [
+      { name: "id", values: results.ids, whole: true },
+      ...results.columns.slice(0, MOST_COLUMNS),
+    ];
+    if (!columns.some(({ name }) => name === sortedBy))
+      [sortedBy, direction] = [columns[1].name, columns[1].sign];
     const { values } = columns.find(({ name }) => name === sortedBy);
-    const rows = [...selection.matching].sort((one, other) => direction * (values[one] - values[other]));
+    const rows = [...selection.matching].sort(
+      (one, other) => direction * (values[one] - values[other]),
+    );
     page = Math.max(Math.min(page, Math.ceil(rows.length / PAGE) - 1), 0);
     const [start, end] = [page * PAGE, Math.min((page + 1) * PAGE, rows.length)];
 
-    renew(count, selection.brushes.size ? `${whole(rows.length)} of ${whole(selection.shown.length)}` : whole(rows.length));
+    renew(
+      count,
+      selection.brushes.size
+        ? `${whole(rows.length)} of ${whole(selection.shown.length)}`
+        : whole(rows.length),
+    );
     renew(pager, [
-      results.columns.length > MOST_COLUMNS && `The first ${MOST_COLUMNS} of ${counted(results.columns.length, "column")}`,
+      results.columns.length > MOST_COLUMNS &&
+        `The first ${MOST_COLUMNS} of ${counted(results.columns.length, "column")}`,
       rows.length > PAGE && [
         h("span", {}, `${whole(start + 1)}–${whole(end)}`),
-        button("‹", () => turn(-1), { class: "icon", disabled: !page, "aria-label": "Previous page" }),
-        button("›", () => turn(1), { class: "icon", disabled: end === rows.length, "aria-label": "Next page" }),
+        button("‹", () => turn(-1), {
+          class: "icon",
+          disabled: !page,
+          "aria-label": "Previous page",
+        }),
+        button("›", () => turn(1), {
+          class: "icon",
+          disabled: end === rows.length,
+          "aria-label": "Next page",
+        }),
       ],
     ]);
     const chosen = selection.chosenRows;
     const table = () =>
-      h("table", {}, h("thead", {}, h("tr", {}, columns.map(heading))), h("tbody", {}, rows.slice(start, end).map((row) => line(row, columns, chosen))));
-    const advice = selection.shown.length ? "Widen or clear the brushes." : "Tick a kind of design above.";
+      h(
+        "table",
+        {},
+        h("thead", {}, h("tr", {}, columns.map(heading))),
+        h(
+          "tbody",
+          {},
+          rows.slice(start, end).map((row) => line(row, columns, chosen)),
+        ),
+      );
+    const advice = selection.shown.length
+      ? "Widen or clear the brushes."
+      : "Tick a kind of design above.";
     renew(body, rows.length ? table() : empty("No design matches", advice));
   }
 
   function heading(column) {
     const order = column.name === sortedBy && (direction > 0 ? "ascending" : "descending");
-    const sort = button([column.name, column.unit && h("small", {}, column.unit)], () => sortBy(column.name, column.sign ?? 1));
+    const sort = button([column.name, column.unit && h("small", {}, column.unit)], () =>
+      sortBy(column.name, column.sign ?? 1),
+    );
     return h("th", { class: column.role, title: titled(column), "aria-sort": order }, sort);
   }
 
@@ -59,12 +96,23 @@ export function tableView(selection) {
     const id = results.ids[row];
     const colour = CHOSEN[chosen.indexOf(row)];
     const standing = results.standing[row];
-    const mark = h("i", { class: `dot layer-${standing}`, title: STANDINGS[standing], style: colour && `background:${colour}` });
+    const mark = h("i", {
+      class: `dot layer-${standing}`,
+      title: STANDINGS[standing],
+      style: colour && `background:${colour}`,
+    });
     const onclick = () => selection.toggle(id);
     return h(
       "tr",
-      { class: colour && "chosen", tabindex: 0, onclick, onkeydown: (event) => event.key === "Enter" && onclick() },
-      columns.map((column, place) => h("td", { class: column.role }, !place && mark, cell(column, column.values[row]))),
+      {
+        class: colour && "chosen",
+        tabindex: 0,
+        onclick,
+        onkeydown: (event) => event.key === "Enter" && onclick(),
+      },
+      columns.map((column, place) =>
+        h("td", { class: column.role }, !place && mark, cell(column, column.values[row])),
+      ),
     );
   }
 

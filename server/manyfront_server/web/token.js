@@ -4,7 +4,12 @@ import { h } from "./dom.js";
 import { keepToken } from "./source.js";
 
 export function tokenForm(why, done) {
-  const input = h("input", { type: "password", required: true, pattern: "\\s*[!-~]+\\s*", autocomplete: "off" });
+  const input = h("input", {
+    type: "password",
+    required: true,
+    pattern: "\\s*[!-~]+\\s*",
+    autocomplete: "off",
+  });
   const onsubmit = (event) => {
     event.preventDefault();
     keepToken(input.value.trim());

@@ -65,7 +65,7 @@ def representatives(scaled: Floats, count: int) -> Ints:
     for column in distances.T:
         chosen.append(int(column.argmin()))
         distances[chosen[-1]] = np.inf
-    return rows[np.sort(chosen)]
+    return np.asarray(rows[np.sort(chosen)])
 
 
 def _order(score: Floats, tie: Floats) -> Ints:

@@ -131,7 +131,7 @@ def _rays(room: Floats, count: int) -> tuple[Singles, Floats]:
 
 def _reaches(sides: Singles, inverse: Singles) -> Singles:
     """(results, rays): the share of each ray that lies in each result's box."""
-    shares = sides[:, :1] * inverse[0]
+    shares: Singles = sides[:, :1] * inverse[0]
     for column in range(1, len(inverse)):
         np.minimum(shares, sides[:, column, None] * inverse[column], out=shares)
     return shares
