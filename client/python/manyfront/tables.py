@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from manyfront.numbers import Marks, find_marks, parse_number
 from manyfront.replace import replacing
@@ -22,6 +23,8 @@ _HEADER_WITHIN = 100  # rows
 _CELL_START, _FORMULA = r"(\A|[;\t\r\n])", r"""(?=['" ]*[=+\-@])"""
 _UNGUARDED = re.compile(_CELL_START + _FORMULA)
 _GUARDED = re.compile(_CELL_START + "'" + _FORMULA)
+# A number with one meaning whatever the table's marks, and within a double's range.
+_EVERYDAY = re.compile(r"-?[0-9]{1,20}(?:\.(?![0-9]{3}$)[0-9]+)?(?:e[+-][0-9]{2})?")
 
 Cell = str | float | int | bool | None
 _Records = Iterator[tuple[int, list[str]]]
@@ -35,12 +38,32 @@ class Row:
     cells: dict[str, str]
 
 
+class _Rows(Sequence[Row]):
+    """Keeps each row as one string, which takes a quarter of the memory that its cells do."""
+
+    def __init__(self, columns: list[str]) -> None:
+        self._columns = columns
+        self._packed: list[tuple[int, str]] = []
+
+    def append(self, line: int, cells: Iterable[str]) -> None:
+        self._packed.append((line, "\0".join(cell.replace("\0", "\ufffd") for cell in cells)))
+
+    def __len__(self) -> int:
+        return len(self._packed)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[each] for each in range(len(self))[index]]
+        line, text = self._packed[index]
+        return Row(line, dict(zip(self._columns, text.split("\0"), strict=True)))
+
+
 @dataclass(frozen=True)
 class Table:
     """The rows under a header. Expected columns go by the spelling that was asked for."""
 
     columns: list[str]
-    rows: list[Row]
+    rows: Sequence[Row]
 
     @cached_property
     def marks(self) -> Marks:
@@ -48,6 +71,8 @@ class Table:
 
     def number(self, text: str) -> float:
         """Read a cell as a number, by the decimal mark that this table uses."""
+        if _EVERYDAY.fullmatch(text):
+            return float(text)
         in_doubt = text.rstrip()[-4:-3] in (".", ",")  # spares most tables the search for marks
         return parse_number(text, self.marks if in_doubt else None, typed=True)
 
@@ -219,7 +244,7 @@ def _assemble(
             f" line {start}: {quote(', '.join(header))}."
             + (f" If {quote(near[0])} is {quote(missing[0])}, rename it." if near else "")
         )
-    rows: list[Row] = []
+    rows = _Rows(list(columns))
     for line, cells in records:
         if cells == header or not "".join(cells).strip():
             continue
@@ -232,5 +257,5 @@ def _assemble(
             raise FileError(f"{source} has more than {MOST_ROWS:,} rows: split it")
         cells = ["" if cell.isspace() else cell for cell in cells]
         cells += [""] * (len(header) - len(cells))
-        rows.append(Row(line, {name: cells[position] for name, position in columns.items()}))
+        rows.append(line, [cells[position] for position in columns.values()])
     return Table(list(columns), rows)

@@ -41,7 +41,7 @@ def main() -> None:
     adopts = _adopt_orphans()
     ending = _run(job)
     with contextlib.suppress(OSError):  # a full disk; the worker is told below all the same
-        write_safely(job["note"], json.dumps(ending).encode())
+        write_whole(job["note"], json.dumps(ending).encode())
     # A logger at the end of a pipe may need a moment to finish.
     deadline = time.monotonic() + (1.0 if ending["how"] == "exited" else 0.0)
     while adopts and _has_children() and time.monotonic() < deadline:
@@ -52,14 +52,11 @@ def main() -> None:
         os.write(1, json.dumps(ending).encode())
 
 
-def write_safely(path: str, data: bytes) -> None:
-    """Write a file that is whole or absent whenever the process dies, and sync it."""
+def write_whole(path: str, data: bytes) -> None:
+    """Write a file that is whole or absent whenever the process dies. It does not wait to sync."""
     with open(path + ".draft", "wb") as file:
         file.write(data)
-    # Renamed before it is synced: a sync is slow, and processes die more often than machines.
     os.replace(path + ".draft", path)
-    with open(path, "ab") as file:
-        os.fsync(file.fileno())
 
 
 def end_processes(marker: str, root: int | None = None) -> int:

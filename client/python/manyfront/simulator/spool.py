@@ -18,7 +18,8 @@ from pathlib import Path
 import psutil
 from google.protobuf.message import DecodeError
 
-from manyfront.simulator.keeper import write_safely
+from manyfront.replace import replacing
+from manyfront.simulator.keeper import write_whole
 from manyfront.v1.study_service_pb2 import Report
 
 
@@ -42,19 +43,18 @@ class Spool:
 
     def add(self, entry: Entry) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
-        write_safely(str(self._path(entry, "start")), json.dumps(asdict(entry)).encode())
+        write_whole(str(self._path(entry, "start")), json.dumps(asdict(entry)).encode())
 
     def note(self, entry: Entry) -> Path:
         return self._path(entry, "end")
 
     def keep(self, entry: Entry, report: Report) -> None:
-        write_safely(str(self._path(entry, "report")), report.SerializeToString())
+        with replacing(self._path(entry, "report")) as file:
+            file.write(report.SerializeToString())
 
     def report(self, entry: Entry) -> Report | None:
         with contextlib.suppress(OSError, DecodeError):
-            report = Report.FromString(self._path(entry, "report").read_bytes())
-            if report.trial_id == entry.trial_id:  # or else a power cut emptied the file
-                return report
+            return Report.FromString(self._path(entry, "report").read_bytes())
         return None
 
     def remove(self, entry: Entry) -> None:

@@ -18,6 +18,7 @@ from manyfront.simulator.spool import Entry, Spool, has_died
 from manyfront.simulator.templates import Values
 from manyfront.simulator.verdict import judge
 from manyfront.study import Study
+from manyfront.text import FileError
 from manyfront.trial import Trial
 from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1.study_service_pb2 import Receipt, Report
@@ -172,7 +173,7 @@ class Worker:
 
     def _keep(self, report: Report) -> None:
         if entry := self._entries.get((report.trial_id, report.ticket)):
-            with contextlib.suppress(OSError):  # the disk is full, and the server may yet take it
+            with contextlib.suppress(FileError):  # a full disk; the server may yet take it
                 self._spool.keep(entry, report)
 
     def _settle(self, report: Report, receipt: Receipt) -> None:
