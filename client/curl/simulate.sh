@@ -5,7 +5,7 @@
 # %.17g, which keeps every double. An exit status other than 0 fails the trial.
 set -euo pipefail
 
-read -r width height beams hollow material seconds < <(
+IFS=$'\t' read -r width height beams hollow material seconds < <(
   jq -r '[.width, .height, .beams, .hollow, .material, .seconds] | @tsv'
 )
 sleep "$seconds"

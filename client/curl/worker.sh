@@ -9,7 +9,8 @@ if [[ -z $study || ! $lease =~ ^[1-9][0-9]*$ || $# -gt 2 ]]; then
 fi
 url=${MANYFRONT_URL:-http://127.0.0.1:7822}
 scratch=$(mktemp -d) quit='' run=''
-trap 'rm -rf "$scratch"' EXIT
+# A child that is signalled just after its fork still has these traps, and may outlive a TERM.
+trap '[[ ${BASHPID:-$$} != $$ ]] || rm -rf "$scratch"' EXIT
 trap 'quit=yes; stop_run' INT TERM
 
 # The token goes through a private file, since anyone can read a command line.
@@ -40,9 +41,10 @@ call() {
   done
 }
 
+# stop_run [SIGNAL]
 stop_run() {
   touch "$scratch/stopped"
-  [[ -z $run ]] || kill -- "-$run" 2>/dev/null || true
+  [[ -z $run ]] || kill -s "${1:-TERM}" -- "-$run" 2>/dev/null || true
 }
 
 # Sends heartbeats for as long as the worker lives, and stops a run that is no longer needed.
@@ -64,7 +66,8 @@ read_outputs() {
       elif test("^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]+)?$"; "i") then .
       else error("\(tojson) is not a number") end;
     def entry:
-      capture("^\\s*(?<key>.*\\S)\\s+(?<value>\\S+)\\s*$") // error("\(tojson) is not a name and a value");
+      capture("^\\s*(?<key>.*\\S)\\s+(?<value>\\S+)\\s*$")
+      // error("\(tojson) is not a name and a value");
     {outputs: [inputs | select(test("\\S")) | entry | .value |= double] | from_entries}
   ' "$scratch/outputs"
 }
@@ -80,10 +83,11 @@ simulate() {
   run=$!
   renew &
   heartbeats=$!
+  disown "$heartbeats"
   set +m
-  [[ -z $quit ]] || stop_run
+  [[ -z $quit ]] || stop_run KILL
   wait "$run" || status=$?
-  kill -- "-$heartbeats"
+  kill -s KILL -- "-$heartbeats" 2>/dev/null || true
   run=''
 
   if ((status == 0)) && result=$(read_outputs 2>"$scratch/log"); then

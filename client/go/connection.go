@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"regexp"
 	"strings"
 	"time"
 
@@ -45,7 +46,8 @@ func connect() (*grpc.ClientConn, error) {
 		}
 		token = string(content)
 	}
-	token = strings.TrimSpace(strings.TrimPrefix(token, "\uFEFF"))
+	// Drop what editors add: line ends, a byte-order mark, the zeros of UTF-16.
+	token = regexp.MustCompile("[^!-~]").ReplaceAllString(token, "")
 	authorize := func(ctx context.Context, method string, request, reply any,
 		connection *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
 		if token != "" {

@@ -6,6 +6,7 @@ sent = tempname();
 received = tempname();
 cleanup = onCleanup(@() cellfun(@delete, {sent, received}));
 write(sent, jsonencode(request));
+write(received, '');
 
 url = regexprep(getenv('MANYFRONT_URL'), '/$', '');
 if isempty(url)
@@ -17,18 +18,20 @@ command = sprintf(['curl --silent --show-error --noproxy "*" --max-time 60 --out
 if ~isempty(getenv('MANYFRONT_TLS_CA'))
     command = [command ' --cacert "' variable('MANYFRONT_TLS_CA') '"'];
 end
-if ~isempty(getenv('MANYFRONT_TOKEN_FILE'))
-    token = fileread(getenv('MANYFRONT_TOKEN_FILE'));
+file = getenv('MANYFRONT_TOKEN_FILE');
+if ~isempty(file)
+    assert(isfile(file), 'MANYFRONT_TOKEN_FILE: there is no file %s', file);
+    token = fileread(file);
     setenv('MANYFRONT_TOKEN', token(double(token) > 32 & double(token) < 127));
 end
 if ~isempty(getenv('MANYFRONT_TOKEN'))
     % The shell pipes the token in, since anyone can read a command line.
-    command = ['echo Authorization: Bearer ' variable('MANYFRONT_TOKEN') '| ' command ' --header @-'];
+    header = ['Authorization: Bearer ' variable('MANYFRONT_TOKEN')];
+    command = ['echo ' header '| ' command ' --header @-'];
 end
 
 delay = 5 / 16;
 while true
-    write(received, '');
     [failed, status] = system(command);
     body = fileread(received);
     if ~failed && strcmp(status, '200')
@@ -38,6 +41,7 @@ while true
         error('manyfront:refused', '%s failed (status %s): %s', method, status, body);
     end
     fprintf(2, 'trying again: %s (status %s) %s\n', method, status, body);
+    write(received, '');
     pause(delay);
     delay = min(2 * delay, 5);
 end

@@ -1,7 +1,7 @@
 function outputs = simulate(params, heartbeat)
 % SIMULATE  Evaluates one design. Replace it with your own; this one is the example beam.
 %   PARAMS is a struct of variables, and OUTPUTS a containers.Map of numbers. An error fails the
-%   trial. Call HEARTBEAT() at least twice per lease, or give the worker a lease longer than any run.
+%   trial. Call HEARTBEAT() at least twice per lease, or choose a lease longer than any run.
 if params.height > 8 * params.width
     error('too slender to mesh');
 end

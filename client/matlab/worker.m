@@ -31,8 +31,10 @@ held = struct('trialId', trial.id, 'ticket', trial.ticket);
 report = held;
 start = tic;
 try
-    outputs = simulate(structfun(@plain, trial.params, 'UniformOutput', false), @() renew(study, held));
-    report.outputs = containers.Map(keys(outputs), cellfun(@exact, values(outputs), 'UniformOutput', false));
+    params = structfun(@plain, trial.params, 'UniformOutput', false);
+    outputs = simulate(params, @() renew(study, held));
+    texts = cellfun(@exact, values(outputs), 'UniformOutput', false);
+    report.outputs = containers.Map(keys(outputs), texts);
 catch problem
     % An unclear fault blames neither design nor machine: run after run of them pauses the study.
     report.failure = struct('fault', 'FAULT_UNCLEAR', 'reason', problem.message);

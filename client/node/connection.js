@@ -29,7 +29,8 @@ export function connect() {
 
   const metadata = new grpc.Metadata();
   const token = MANYFRONT_TOKEN_FILE ? readFileSync(MANYFRONT_TOKEN_FILE, "utf8") : MANYFRONT_TOKEN;
-  if (token) metadata.set("authorization", `Bearer ${token.trim()}`);
+  // Drop what editors add: line ends, a byte-order mark, the zeros of UTF-16.
+  if (token) metadata.set("authorization", `Bearer ${token.replace(/[^!-~]/g, "")}`);
 
   const definition = loadSync("manyfront/v1/study_service.proto", {
     includeDirs: [PROTO],

@@ -33,7 +33,7 @@ def test_works_over_tls_with_a_token_file_as_windows_saves_it(
     language, guarded, certificates, study, start_worker, tmp_path
 ):
     file = tmp_path / "my token"
-    file.write_text(f"\ufeff{WORK}\r\n")
+    file.write_text(f"{WORK}\r\n", encoding="utf-16")
     access = {"MANYFRONT_TLS_CA": str(certificates.ca), "MANYFRONT_TOKEN_FILE": str(file)}
 
     start_worker(language, guarded, study.name, **access).finish()
@@ -45,6 +45,7 @@ def test_a_wrong_token_ends_it_with_the_reason(
     language, guarded, certificates, study, start_worker
 ):
     access = {"MANYFRONT_TLS_CA": str(certificates.ca), "MANYFRONT_TOKEN": WRONG}
+    access["MANYFRONT_SERVER"] = f"https://{guarded.address}"
     with (
         manyfront.connect(guarded.address, token=WRONG, tls_ca=certificates.ca) as client,
         pytest.raises(manyfront.AccessError) as refusal,

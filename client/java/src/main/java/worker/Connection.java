@@ -1,5 +1,7 @@
 package worker;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
 import io.grpc.ChannelCredentials;
 import io.grpc.Grpc;
 import io.grpc.InsecureChannelCredentials;
@@ -42,12 +44,13 @@ final class Connection {
 
     String token = variable("MANYFRONT_TOKEN");
     if (!variable("MANYFRONT_TOKEN_FILE").isEmpty()) {
-      token = Files.readString(Path.of(variable("MANYFRONT_TOKEN_FILE")));
+      token = Files.readString(Path.of(variable("MANYFRONT_TOKEN_FILE")), ISO_8859_1);
     }
     Metadata headers = new Metadata();
     if (!token.isEmpty()) {
       var key = Metadata.Key.of("authorization", Metadata.ASCII_STRING_MARSHALLER);
-      headers.put(key, "Bearer " + token.replace("\uFEFF", "").strip());
+      // Drop what editors add: line ends, a byte-order mark, the zeros of UTF-16.
+      headers.put(key, "Bearer " + token.replaceAll("[^!-~]", ""));
     }
 
     channel = Grpc.newChannelBuilder(address, credentials).build();
