@@ -73,7 +73,7 @@ def _distance_and_igd(name: str, objectives: int, settings: Settings, seeds: ran
 
 
 def maoea_igd(seeds: range) -> None:
-    """MaOEA/IGD beside NSGA-III at 8 objectives and 120,000 evaluations; the paper's is 2,300,000."""
+    """MaOEA/IGD beside NSGA-III at 8 objectives and 120,000 evaluations (its paper: 2,300,000)."""
     runs.heading(
         "Problem",
         "Hypervolume: MaOEA/IGD",

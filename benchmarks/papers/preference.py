@@ -2,7 +2,7 @@
 
 import moocore
 import numpy as np
-from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from benchmarks import driver
@@ -87,19 +87,23 @@ def _gap(seeds: range) -> None:
     front = (front - low) / width
     front = front[simplex.furthest_first(front, front[:1], 1500)]
     links = minimum_spanning_tree(cdist(front, front)).tocoo()
-    edges = front[[links.row[links.data.argmax()], links.col[links.data.argmax()]]]
-    middle = edges.mean(axis=0)
+    widest = links.data.argmax()
+    middle = front[[links.row[widest], links.col[widest]]].mean(axis=0)
+    sides = connected_components(cdist(front, front) < links.data[widest], directed=False)[1]
 
     def measure(study: driver.Study) -> list[float]:
         found = (runs.reported(study) - low) / width
-        return [*cdist(edges, found).min(axis=1), cdist([middle], found).min()]
+        to_front, to_middle = cdist(found, front), cdist(found, [middle])[:, 0]
+        side = sides[to_front.argmin(axis=1)]
+        nearest = [to_middle[side == which].min(initial=np.inf) for which in (0, 1)]
+        return [*nearest, to_front.min(axis=1).max()]
 
     aspiration = tuple((low + middle * width).round(4).tolist())
     print(f"\nAn aspiration at {aspiration}, {links.data.max() / 2:.3f} from each edge of the gap:")
-    runs.heading("Method", "Nearest design to one edge", "to the other", "to the aspiration")
+    runs.heading("Method", "Nearest design on one side", "on the other", "Furthest from the front")
     for method in _METHODS:
         settings = _settings(method, (aspiration,), 68, 0.03)
-        figures = runs.measured("crash gap", crash(), settings, 200 * 68, seeds, measure)
+        figures = runs.measured("gap of crash", crash(), settings, 200 * 68, seeds, measure)
         runs.line(method, *np.median(figures, axis=0))
 
 

@@ -11,16 +11,26 @@ from manyfront_server.engine.ranking import last_front
 from manyfront_server.engine.types import Ints
 
 
-def balanced(clearing: rnsga2.Clearing, rows: Ints, ranks: Ints, places: int) -> Ints:
+def balanced(clearing: rnsga2.Clearing, ranks: Ints, places: int) -> list[int]:
     """Whole fronts, then the last one's rows for whichever aspiration has the fewest."""
     last = last_front(ranks, places)
-    picks, front = rows[ranks < last], rows[ranks == last]
-    nearest = clearing.distances[:, picks].argmin(axis=0)
-    counts = np.bincount(nearest, minlength=len(clearing.distances))
-    # The paper is silent on too few rows being ε apart. As in R-NSGA-II, the cleared go again.
+    picks: list[int] = np.flatnonzero(ranks < last).tolist()
+    owners = clearing.distances.argmin(axis=0)
+    counts = np.bincount(owners[picks], minlength=len(clearing.distances))
+    left, uncleared = ranks == last, ranks == last
     while len(picks) < places:
-        more = clearing.take_turns(front, counts, places - len(picks))
-        picks, front = np.concatenate([picks, more]), np.setdiff1d(front, more, assume_unique=True)
+        aspiration = int(counts.argmin())
+        own = left & (owners == aspiration)
+        if not own.any():
+            own = left
+        # The paper is silent on too few rows being ε apart. As in R-NSGA-II, the cleared go again.
+        if not (own & uncleared).any():
+            uncleared |= own
+        row, cleared = clearing.pick(aspiration, own & uncleared)
+        picks.append(row)
+        counts[aspiration] += 1
+        left[row] = False
+        uncleared &= ~cleared
     return picks
 
 
