@@ -111,7 +111,7 @@ def test_memory_that_did_not_change_is_the_same_object_and_the_models_is_carried
 
 
 def test_assistance_starts_after_the_first_sample_and_ends_when_told_to():
-    study = study_of(population=8, assist=True, assist_until=20)
+    study = study_of(population=8, first_sample=8, assist=True, assist_until=20)
     wanted = [
         engine.wants_evidence(
             study.plan, engine.rebuild(study.plan, study.state, random_results(count))

@@ -78,6 +78,9 @@ def resolve(
     if settings.assist_until is not None and not settings.assist:
         raise SettingError("assist_until", "has no effect without assist = true; set that too")
     settings = method.choose(settings, outline)
+    if settings.assist:
+        # Models need less than a population to start from, and a short budget cannot spare one.
+        settings = settings.with_defaults(first_sample=min(max(16, outline.variables), 24))
     return settings.with_defaults(
         mode="asynchronous",
         assist=False,

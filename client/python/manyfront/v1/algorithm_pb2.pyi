@@ -94,7 +94,9 @@ class Algorithm(google.protobuf.message.Message):
     when it turns assistance on; otherwise assistance never ends.
     """
     first_sample: builtins.int
-    """How many space-filling designs come before breeding. By default, the population."""
+    """How many space-filling designs come before breeding. By default the population, or 16 to 24
+    with assistance.
+    """
     direction_count: builtins.int
     """Any number of directions, in place of divisions. They are spread evenly, but at random for
     theta-nsga3.
