@@ -1,6 +1,6 @@
 """Which of the designs found on the models are worth a simulation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -15,9 +15,8 @@ from manyfront_server.engine.types import Floats
 _TARGETS = 300
 _CANDIDATES = 250
 _DRAWS = 4
-_HOPE = 1.0
+_HOPE = 1.5  # deviations by which a novel design is taken to be better than predicted
 _MOST_PENDING = 256
-_RADII = (0.1, 0.03, 0.01, 0.003)  # of the cube's side
 
 
 def _scores(count: int) -> Floats:
@@ -44,7 +43,6 @@ def by_gain(
     draws = surrogate.objectives(designs, scores)
     chances = (surrogate.constraints(designs, _scores(12)) <= 0).mean(axis=0).prod(axis=1)
 
-    # All on one scale, in one call.
     points = np.vstack([targets, surrogate.known, *draws])
     targets, known, points = np.split(
         coverage.scaled(points, front), np.cumsum([len(targets), len(surrogate.known)])
@@ -70,14 +68,17 @@ def by_gain(
 
 
 def by_novelty(
-    surrogate: Surrogate, forecast: Forecast, taken: Floats, random: Generator
+    surrogate: Surrogate,
+    forecast: Forecast,
+    designs: Floats,
+    taken: Floats,
+    radii: Sequence[float],
+    random: Generator,
 ) -> Iterator[Floats]:
-    """The most promising designs that keep a distance from all others.
+    """The most promising of `designs` that keep a distance from all results and `taken` designs.
 
-    This fills an ask once the predicted front is covered, as one design does for one objective.
+    The distance is one of `radii` each time, as a share of the cube's diagonal.
     """
-    tried = forecast.tried
-    designs = tried.designs
     objectives = surrogate.objectives(designs, np.full((1, len(surrogate.goals)), -_HOPE))[0]
     behind = np.zeros(len(designs))
     if len(forecast.front):
@@ -86,12 +87,12 @@ def by_novelty(
         points = coverage.scaled(np.vstack([front, objectives]), front)
         excess = points[len(front) :, None] - points[: len(front)]
         behind = excess.max(axis=2).min(axis=1)
-    order = np.lexsort((behind, violation(tried.constraints)))
+    order = np.lexsort((behind, violation(surrogate.constraints(designs, np.zeros(1))[0])))
     designs = designs[order]
-    others = np.vstack([surrogate.designs, taken[-_MOST_PENDING:]])
+    others = np.vstack([surrogate.designs, taken[-4 * _MOST_PENDING :]])
     squares = coverage.squared_distances(designs, others).min(axis=1)
     while True:
-        radius = random.choice(_RADII) * np.sqrt(designs.shape[1])
+        radius = random.choice(radii) * np.sqrt(designs.shape[1])
         apart = squares > radius**2
         row = int(apart.argmax() if apart.any() else squares.argmax())
         if squares[row] < 1e-12:

@@ -24,8 +24,9 @@ def scaled(objectives: Floats, front: Floats) -> Floats:
     """`objectives` on a scale where `front` fills the unit cube."""
     low, span = front.min(axis=0), np.ptp(front, axis=0)
     # A front that is flat in an objective has no scale of its own there.
-    others = np.abs(objectives - low).reshape(-1, len(low)).max(axis=0, initial=0)
-    span = np.where(span > 1e-9 * np.abs(low), span, np.where(others > 0, others, 1.0))
+    for column in np.flatnonzero(span <= 1e-9 * np.abs(low)):
+        apart = np.abs(objectives[:, column] - low[column])
+        span[column] = np.median(apart[apart > 0]) if apart.any() else 1.0
     return np.clip(objectives - low, -_FAR * span, _FAR * span) / span
 
 

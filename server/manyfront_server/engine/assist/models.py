@@ -12,9 +12,11 @@ from manyfront_server.engine.types import Floats
 
 CANDIDATES = tuple(product(TRANSFORMS, process.KERNELS))
 
+_GROWTH = 0.15  # of the finished trials, between tunings
 _COLD_STEPS = 20
 _WARM_STEPS = 10
 _GOOD_ENOUGH = 0.002  # a model with less error than this meets no challenger
+_TUNING_ROWS = 160
 _MOST_TERMS = 140
 _SPARE_ROWS = 4  # an exact fit with this many more results than terms is no accident
 
@@ -26,6 +28,7 @@ class Polynomial:
     degree: int
     coefficients: Floats
     floor: float
+    error: float = 0.0
     accuracy: float = 1.0
 
     @property
@@ -44,7 +47,7 @@ class Regression:
     Attributes:
         floor: a lowest value that many results share, or minus infinity. The process is of an
             output that goes on below it.
-        error: the mean cross-validated error, in ranks as a share of all.
+        error: the mean cross-validated error near the front, as a share of the output's range.
         accuracy: the cross-validated R² of ranks, which no outlier or transform can sway.
     """
 
@@ -69,17 +72,19 @@ class Regression:
 Model = Polynomial | Regression
 
 
-def blank_memory(variables: int) -> Floats:
-    """What is kept between fits: the candidate, how often it was tuned, its hyperparameters."""
-    return np.concatenate([[0.0, 0.0], process.first_guess(variables)])
-
-
-def fit(designs: Floats, values: Floats, memory: Floats, *, tune: bool) -> tuple[Model, Floats]:
+def fit(
+    designs: Floats, remote: Floats, values: Floats, memory: Floats | None, finished: int
+) -> tuple[Model, Floats | None]:
     """The model of `values`, and the memory for the next fit.
 
+    The memory is the candidate, how often it was tuned, the count of `finished` trials when it last
+    was, and its hyperparameters.
+
     Tuning is the costly part, so it is spread over asks: each time, the model in use is improved
-    a little and meets one challenger.
+    a little and meets one challenger. `remote` is (rows,), from 0 near the front to 1 far from it.
     """
+    lowest = values.min()  # what differs from it by rounding alone is the same
+    values = np.where(values - lowest < 1e-12 * (np.median(values) - lowest), lowest, values)
     floor = _floor(values)
     above = values > floor
     exact = _exact_polynomial(designs, values, -np.inf)
@@ -88,34 +93,48 @@ def fit(designs: Floats, values: Floats, memory: Floats, *, tune: bool) -> tuple
     if exact is not None:
         return exact, memory
 
+    rows = np.flatnonzero(above)
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _TUNING_ROWS)).astype(np.int64)]
+    tuning = designs[rows], remote[rows], values[rows]
+
     def attempt(candidate: int, hyper: Floats, steps: int) -> Regression | None:
         name, kernel = CANDIDATES[candidate]
         transform = Transform.fitted(name, values)
         if steps:
-            hyper = process.tune(hyper, kernel, transform, designs[above], values[above], steps)
+            hyper = process.tune(hyper, kernel, transform, *tuning, steps)
         try:
-            return _regress(candidate, transform, hyper, designs, values, floor)
+            return _regress(candidate, transform, hyper, designs, remote, values, floor)
         except LinAlgError:
             return None
 
-    candidate, rounds, hyper = int(memory[0]), int(memory[1]), memory[2:]
     fresh = process.first_guess(designs.shape[1])
-    tune = tune or not rounds
+    skewed = "log" if values.mean() > np.median(values) else "mirrored log"
+    first = CANDIDATES.index((skewed, process.KERNELS[0]))
+    candidate, rounds, tuned_at = (first, 0, 0) if memory is None else map(int, memory[:3])
+    hyper = fresh if memory is None else memory[3:]
+    interval = min(_GROWTH * tuned_at, 64) if rounds > 3 else 0
+    tune = not rounds or abs(finished - tuned_at) >= max(4, interval)
     models = [attempt(candidate, hyper, (_WARM_STEPS if rounds else _COLD_STEPS) if tune else 0)]
     if models[0] is None:
         models = [attempt(candidate, fresh, _COLD_STEPS)]
     elif tune and models[0].error > _GOOD_ENOUGH:
-        # The other kernel goes on from the same hyperparameters; another transform starts anew.
-        if rounds % 2:
-            models.append(attempt(candidate ^ 1, models[0].fitted.hyper, _WARM_STEPS))
+        # In turn: another transform afresh, finer detail, another transform, the other kernel.
+        tuned = models[0].fitted.hyper
+        if rounds % 4 == 3:
+            models.append(attempt(candidate ^ 1, tuned, _WARM_STEPS))
+        elif rounds % 4 == 1:
+            models.append(attempt(candidate, process.sharpened(tuned), _COLD_STEPS))
         else:
-            other = (2 + rounds + candidate % 2) % len(CANDIDATES)
-            models.append(attempt(other, fresh, _COLD_STEPS))
+            other = (candidate + (2 if rounds % 8 in (0, 6) else 4)) % len(CANDIDATES)
+            start = np.append(tuned[:-1], 1.0) if rounds % 4 else fresh
+            models.append(attempt(other, start, _COLD_STEPS))
     fitted = [model for model in models if model is not None]
     if not fitted:
         raise LinAlgError("no candidate model could be fitted")
     best = min(fitted, key=lambda model: model.error)
-    return best, np.concatenate([[best.candidate, rounds + tune], best.fitted.hyper])
+    if tune or best.fitted.hyper is not hyper:
+        memory = np.concatenate([[best.candidate, rounds + 1, finished], best.fitted.hyper])
+    return best, memory
 
 
 def _floor(values: Floats) -> float:
@@ -157,13 +176,14 @@ def _regress(
     transform: Transform,
     hyper: Floats,
     designs: Floats,
+    remote: Floats,
     values: Floats,
     floor: float,
 ) -> Regression:
     kernel = CANDIDATES[candidate][1]
     bent = transform.apply(values, hyper[-1])
     used = values > floor
-    fitted = process.condition(kernel, hyper, designs[used], bent[used])
+    fitted = process.condition(kernel, hyper, designs[used], remote[used], bent[used])
     predicted = np.empty(len(values))
     predicted[used] = fitted.left_out
     # A result at the floor says only "at most this": it joins the data if the model disagrees.
@@ -175,7 +195,7 @@ def _regress(
         if not wrong.any():
             break
         used = used | wrong
-        fitted = process.condition(kernel, hyper, designs[used], bent[used])
+        fitted = process.condition(kernel, hyper, designs[used], remote[used], bent[used])
         predicted[used] = fitted.left_out
 
     levels, counts = np.unique(bent, return_counts=True)
@@ -185,4 +205,11 @@ def _regress(
     if not np.isfinite(errors).all():
         raise LinAlgError("the predictions are not finite")
     accuracy = 1 - (errors**2).mean() / max(actual.var(), 1e-12)
-    return Regression(candidate, transform, fitted, floor, np.abs(errors).mean(), accuracy)
+    # Ranks overrate differences inside a cluster, and values those among the worst results.
+    top = np.quantile(values[values > values.min()], 0.9)
+    misses = transform.undo(predicted, hyper[-1]).clip(floor, top) - values.clip(floor, top)
+    error = np.sqrt(
+        np.prod(np.average(np.abs([errors, misses]), axis=1, weights=1.1 - remote))
+        / (top - values.min())
+    )
+    return Regression(candidate, transform, fitted, floor, error, accuracy)

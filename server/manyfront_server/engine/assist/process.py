@@ -1,11 +1,15 @@
 """A Gaussian process on warped inputs, with a quadratic trend whose coefficients may drift.
 
-The covariance is  k(x, x') (1 + drift q(x, x')) + trend q(x, x') + noise,  where k is a radial
-kernel with one length per variable, and q is the kernel of a quadratic without cross terms. The
-trend finds main effects from few results in many variables, and k learns the rest.
+The covariance is  k (1 + drift q + rough r) + trend q + noise (1 + slack remote),  where
+
+- k is a radial kernel with one length per variable;
+- q is the kernel of a quadratic without cross terms, which finds main effects from few results;
+- r is a sum of narrow kernels of one variable each, for ripples that k would take for noise;
+- remote, from 0 to 1 for each result, lets those far from the front be fitted loosely.
 
 The hyperparameters are one vector: three blocks with an entry per variable (log inverse lengths,
-warps, log weights in the trend), then log drift, log trend, log noise and the transform's bend.
+warps, log weights in q), then the logs of slack, rough, drift, trend, noise and the transform's
+bend.
 """
 
 from dataclasses import dataclass
@@ -19,18 +23,33 @@ from manyfront_server.engine.types import Floats
 
 KERNELS = ("Matérn", "Gaussian")
 
+_RIPPLE = 0.04  # the reach of a ripple, along an axis of the cube
 _CURVATURE = 0.5  # the prior size of a square term beside a linear one
-_PRIOR_WIDTHS = (1.5, 1.0, 0.7)  # of the three blocks
+_PRIOR_WIDTHS = (1.5, 0.7, 0.5)  # of the three blocks
 
 
 def first_guess(variables: int) -> Floats:
     lengths = np.full(variables, -0.5 * np.log(variables) + 0.3)
-    return np.concatenate([lengths, np.zeros(2 * variables), [-1.0, 0.0, -7.0, 0.0]])
+    return np.concatenate([lengths, np.zeros(2 * variables), [1.0, 0.0, -1.0, 0.0, -7.0, 0.0]])
+
+
+def sharpened(hyper: Floats) -> Floats:
+    """A start at which the weightiest variable has fine detail and the others little.
+
+    Tuning seldom gets there alone, as it first explains such detail away as noise.
+    """
+    variables = (len(hyper) - 6) // 3
+    start = first_guess(variables)
+    start[:variables] -= 1.5
+    start[(hyper[:variables] + hyper[2 * variables : 3 * variables]).argmax()] = 2.0
+    return start
 
 
 def _limits(variables: int) -> Floats:
     blocks = np.repeat([[-7.0, 3.5], [-12.0, 12.0], [-8.0, 4.0]], variables, axis=0)
-    return np.vstack([blocks, [[-9.0, 5.0], [-9.0, 9.0], [-23.0, 1.0], [-5.0, 7.0]]])
+    return np.vstack(
+        [blocks, [[-5.0, 12.0], [-7.0, 7.0], [-9.0, 5.0], [-9.0, 9.0], [-23.0, 1.0], [-4.0, 7.0]]]
+    )
 
 
 def _warp(designs: Floats, warps: Floats) -> tuple[Floats, Floats]:
@@ -72,6 +91,25 @@ def _radial(kernel: str, left: Floats, right: Floats) -> tuple[Floats, Floats]:
     return distances + squares * decay / 3, 5 / 3 * distances
 
 
+def _amplitudes(hyper: Floats) -> tuple[float, float, float, float]:
+    """Rough, drift, trend and noise. The first is tuned as a ratio to the last, to fall with it."""
+    rough, drift, trend, noise = np.exp(hyper[-5:-1])
+    noise *= 1 + drift + trend
+    return rough * noise, drift, trend, noise
+
+
+def _ripples(left: Floats, right: Floats) -> Floats:
+    """The mean over the variables of a narrow triangular kernel, in integers for speed."""
+    reach = 150  # times the most variables, it fits the type
+    total = np.zeros((len(left), len(right)), dtype=np.int16)
+    apart, reaches = np.empty_like(total), np.full_like(total, reach)
+    grids = [(side.T * (reach / _RIPPLE)).astype(np.int16, order="C") for side in (left, right)]
+    for ours, theirs in zip(*grids, strict=True):
+        np.subtract(ours[:, None], theirs, out=apart)
+        total += np.minimum(np.abs(apart, out=apart), reaches, out=apart)
+    return 1 - total / (reach * left.shape[1])
+
+
 @dataclass(frozen=True)
 class Process:
     """A process conditioned on data.
@@ -83,34 +121,38 @@ class Process:
 
     kernel: str
     hyper: Floats
+    designs: Floats
     points: Floats
     terms: Floats
     whitener: Floats
     weights: Floats
     level: float
     variance: float
-    noise: float
     left_out: Floats
 
     def predict(self, designs: Floats, *, spread: bool = True) -> tuple[Floats, Floats]:
         """The mean and the deviation, noise apart, at each design; the latter 0 unless `spread`."""
         variables = designs.shape[1]
-        drift, trend = np.exp(self.hyper[-4:-2])
+        rough, drift, trend, _ = _amplitudes(self.hyper)
         warped, _ = _warp(designs, self.hyper[variables : 2 * variables])
         points, terms = _features(warped, self.hyper)
         radial, _ = _radial(self.kernel, points, self.points)
         cross = radial + (drift * radial + trend) * (terms @ self.terms.T)
+        cross += rough * radial * _ripples(designs, self.designs)
         mean = self.level + cross @ self.weights
         if not spread:
             return mean, np.zeros(len(designs))
         whitened = cross @ self.whitener.T
         left = (
-            1 + (drift + trend) * (terms**2).sum(axis=1) - np.einsum("ij,ij->i", whitened, whitened)
+            1
+            + rough
+            + (drift + trend) * (terms**2).sum(axis=1)
+            - np.einsum("ij,ij->i", whitened, whitened)
         )
         return mean, np.sqrt(self.variance * np.maximum(left, 0))
 
 
-def _factor(covariance: Floats, noise: float) -> Floats:
+def _factor(covariance: Floats, noise: Floats) -> Floats:
     covariance.flat[:: len(covariance) + 1] += noise
     lower, problem = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
     if problem:
@@ -118,14 +160,19 @@ def _factor(covariance: Floats, noise: float) -> Floats:
     return np.asarray(lower)
 
 
-def condition(kernel: str, hyper: Floats, designs: Floats, values: Floats) -> Process:
+def condition(
+    kernel: str, hyper: Floats, designs: Floats, remote: Floats, values: Floats
+) -> Process:
     """The process given `values` at `designs`, with the level and variance that fit best."""
     variables = designs.shape[1]
-    drift, trend, noise = np.exp(hyper[-4:-1])
-    noise *= 1 + drift + trend
+    rough, drift, trend, noise = _amplitudes(hyper)
     points, terms = _features(_warp(designs, hyper[variables : 2 * variables])[0], hyper)
     radial, _ = _radial(kernel, points, points)
-    lower = _factor(radial + (drift * radial + trend) * (terms @ terms.T), noise)
+    lower = _factor(
+        radial * (1 + rough * _ripples(designs, designs))
+        + (drift * radial + trend) * (terms @ terms.T),
+        noise * (1 + np.exp(hyper[-6]) * remote),
+    )
     whitener = np.asarray(lapack.dtrtri(lower, lower=True, overwrite_c=True)[0])
     ones, whitened = whitener.sum(axis=1), whitener @ values
     level = ones @ whitened / (ones @ ones)
@@ -136,22 +183,29 @@ def condition(kernel: str, hyper: Floats, designs: Floats, values: Floats) -> Pr
     precision = (whitener**2).sum(axis=0) - (ones @ whitener) ** 2 / (ones @ ones)
     left_out = values - weights / np.maximum(precision, 1e-300)
     return Process(
-        kernel, hyper, points, terms, whitener, weights, level, variance, noise * variance, left_out
+        kernel, hyper, designs, points, terms, whitener, weights, level, variance, left_out
     )
 
 
 def misfit(
-    hyper: Floats, kernel: str, transform: Transform, designs: Floats, values: Floats
+    hyper: Floats,
+    kernel: str,
+    transform: Transform,
+    designs: Floats,
+    ripples: Floats,
+    remote: Floats,
+    values: Floats,
 ) -> tuple[float, Floats]:
     """Minus the log posterior of the hyperparameters, and its gradient."""
     rows, variables = designs.shape
-    drift, trend, noise = np.exp(hyper[-4:-1])
+    rough, drift, trend, noise = _amplitudes(hyper)
     warped, by_warp = _warp(designs, hyper[variables : 2 * variables])
     points, terms = _features(warped, hyper)
     radial, falloff = _radial(kernel, points, points)
     quadratic = terms @ terms.T
     coefficient = drift * radial + trend
-    lower = _factor(radial + coefficient * quadratic, noise * (1 + drift + trend))
+    slack = noise * np.exp(hyper[-6]) * remote
+    lower = _factor(radial * (1 + rough * ripples) + coefficient * quadratic, noise + slack)
     volume = np.log(lower.diagonal()).sum()
     inverse = np.asarray(lapack.dpotri(lower, lower=True, overwrite_c=True)[0])
     inverse = inverse + inverse.T
@@ -173,20 +227,25 @@ def misfit(
     pair = np.column_stack([ones / np.sqrt(total), weights / np.sqrt(variance)])
     pull = inverse - pair @ pair.T.copy()
     on_quadratic = pull * quadratic
-    on_distances = (pull + drift * on_quadratic) * falloff
+    on_ripples = pull * ripples
+    on_distances = (pull + drift * on_quadratic + rough * on_ripples) * falloff
     by_points = on_distances @ points - on_distances.sum(axis=1)[:, None] * points
     by_terms = (pull * coefficient) @ terms
     linear, square = by_terms[:, :variables], by_terms[:, variables:]
     term_weights = np.exp(hyper[2 * variables : 3 * variables]) * np.sqrt(3 / variables)
     by_warped = by_points * np.exp(hyper[:variables])
     by_warped += 2 * term_weights * (linear + 3 * _CURVATURE * (2 * warped - 1) * square)
-    by_noise = noise * np.trace(pull) / 2
+    by_rough = rough * np.vdot(on_ripples, radial) / 2
+    by_slack = slack @ pull.diagonal() / 2
+    by_noise = (noise * np.trace(pull) / 2 + by_rough + by_slack) / (1 + drift + trend)
     gradient = np.concatenate(
         [
             (by_points * points).sum(axis=0),
             (by_warped * by_warp).sum(axis=0),
             (by_terms * terms).sum(axis=0).reshape(2, variables).sum(axis=0),
             [
+                by_slack,
+                by_rough,
                 drift * (np.vdot(on_quadratic, radial) / 2 + by_noise),
                 trend * (on_quadratic.sum() / 2 + by_noise),
                 by_noise * (1 + drift + trend),
@@ -203,7 +262,7 @@ def _prior(hyper: Floats, variables: int) -> tuple[float, Floats]:
     offsets = hyper - first_guess(variables)
     common = offsets[:variables].mean()
     offsets[:variables] -= common
-    widths = np.concatenate([np.repeat(_PRIOR_WIDTHS, variables), [3.0, 4.0, 8.0, 3.0]])
+    widths = np.concatenate([np.repeat(_PRIOR_WIDTHS, variables), [3.0, 3.0, 3.0, 4.0, 8.0, 3.0]])
     ratios = 1 + (offsets / widths) ** 2 / 3
     slope = 4 / 3 * offsets / widths**2 / ratios
     slope[:variables] += (common / 2 - slope[:variables].sum()) / variables
@@ -211,18 +270,27 @@ def _prior(hyper: Floats, variables: int) -> tuple[float, Floats]:
 
 
 def tune(
-    hyper: Floats, kernel: str, transform: Transform, designs: Floats, values: Floats, steps: int
+    hyper: Floats,
+    kernel: str,
+    transform: Transform,
+    designs: Floats,
+    remote: Floats,
+    values: Floats,
+    steps: int,
 ) -> Floats:
     """Better hyperparameters, after about `steps` evaluations from `hyper`."""
     variables = designs.shape[1]
-    # L-BFGS starts from one scale for all, and has no time to learn that the last four move far.
-    scale = np.concatenate([np.repeat([1.0, 1.5, 1.0], variables), [2.0, 2.0, 4.0, 1.5]])
+    # L-BFGS starts from one scale for all, and has no time to learn that the last six move far.
+    scale = np.concatenate([np.repeat([1.0, 1.5, 1.0], variables), [2.0, 2.0, 2.0, 2.0, 4.0, 1.5]])
+    ripples = _ripples(designs, designs)
     best, lowest = hyper, np.inf
 
     def scaled(point: Floats) -> tuple[float, Floats]:
         nonlocal best, lowest
         try:
-            value, gradient = misfit(point * scale, kernel, transform, designs, values)
+            value, gradient = misfit(
+                point * scale, kernel, transform, designs, ripples, remote, values
+            )
         except LinAlgError:
             return 1e10, np.zeros(len(point))
         if value < lowest:

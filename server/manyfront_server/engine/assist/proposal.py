@@ -1,4 +1,4 @@
-"""One assisted ask."""
+"""One assisted ask, shared among the models' favourites, explorers and plain offspring."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,8 +7,9 @@ from itertools import islice
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from manyfront_server.engine.assist import choice, surrogate
-from manyfront_server.engine.assist.search import search
+from manyfront_server.engine.assist import choice
+from manyfront_server.engine.assist.search import leaps, search
+from manyfront_server.engine.assist.surrogate import Surrogate, UnfitError, fit
 from manyfront_server.engine.breeding import Fresh, propose_plainly
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.types import AssistReport, Evidence, Floats, Proposal, State
@@ -16,46 +17,64 @@ from manyfront_server.engine.variation import buildable
 
 _STREAMS = 10
 _PARENTS = "assist.parents"
-_MOST_CHOSEN = 256
-_SPARE = 16
-_GENERATIONS = 12
-_PLAIN = 0.02
-_DISTRUST = 0.6
+_MOST_CHOSEN = 256  # of a larger ask, the rest is plain offspring
+_GENERATIONS = 12  # for 8 designs or more; each search goes on from the last
+_CLOSE = (0.1, 0.03, 0.01, 0.003)
+_FAR = (0.2, 0.1, 0.05)
 
 
 def propose(plan: Plan, state: State, count: int, fresh: Fresh, evidence: Evidence) -> Proposal:
-    """Up to `count` designs: those that the models favour, and plain offspring for the rest."""
+    """Up to `count` designs. If no models can be fitted all are plain, and the report says why."""
     # Once glibc has freed a block this large, it keeps the pages of smaller ones for reuse. Without
     # that, half of the time goes to page faults on temporary matrices.
     np.empty(2**21)
     try:
-        models, memory = surrogate.fit(plan, state, evidence)
-    except (surrogate.UnfitError, LinAlgError) as error:
+        surrogate, memory = fit(plan, state, evidence)
+    except (UnfitError, LinAlgError) as error:
         plain = propose_plainly(plan, state, count, fresh)
         return replace(plain, report=AssistReport(fallback=str(error)))
 
     random = plan.stream(state.draws, _STREAMS)
-    trust = np.mean([np.clip(model.accuracy, 0, 1) for model in models.goals])
-    share = _PLAIN + _DISTRUST * (1 - trust) ** 2
-    wanted = min(count - int(min(share, 1) * count + random.random()), _MOST_CHOSEN)
-
-    seeds = [models.designs, state.population.designs[:256], random.random((32, plan.variables))]
+    seeds = [surrogate.designs, state.population.designs[:256], random.random((32, plan.variables))]
     if _PARENTS in memory:
         seeds.append(memory[_PARENTS])
-    generations = int(_GENERATIONS * (min(count, 8) / 8) ** 0.5)
-    forecast = search(plan, state, models, buildable(plan, np.vstack(seeds)), generations, random)
-    chosen = _claim(choice.by_gain(models, forecast, evidence.pending, random), wanted, fresh)
-    taken = np.vstack([evidence.failed, evidence.pending, *chosen])
-    chosen += _claim(
-        choice.by_novelty(models, forecast, taken, random), wanted - len(chosen), fresh
+    generations = int(_GENERATIONS * np.sqrt(min(count, 8) / 8))
+    forecast = search(
+        plan, state, surrogate, buildable(plan, np.vstack(seeds)), generations, random
     )
+
+    # Shares are rounded at random, so that they hold for asks of one design too.
+    wanted = min(count - int(_plain_share(surrogate) * count + random.random()), _MOST_CHOSEN)
+    favourites = wanted - int(_exploring_share(surrogate) * wanted + random.random())
+    chosen = _claim(
+        choice.by_gain(surrogate, forecast, evidence.pending, random), favourites, fresh
+    )
+
+    def fill(total: int, pool: Floats, radii: tuple[float, ...]) -> None:
+        taken = np.vstack([evidence.failed[-_MOST_CHOSEN:], evidence.pending, *chosen])
+        novel = choice.by_novelty(surrogate, forecast, pool, taken, radii, random)
+        chosen.extend(_claim(novel, total - len(chosen), fresh))
+
+    # A few designs can cover the predicted front, as one does with one objective.
+    fill(favourites, forecast.latest, _CLOSE)
+    fill(wanted, leaps(plan, forecast.parents, 300, random), _FAR)
 
     state = replace(state, memory={**memory, _PARENTS: forecast.parents})
     plain = propose_plainly(plan, state, count - len(chosen), fresh)
-    return Proposal(np.vstack([*chosen, plain.designs]), plain.state, AssistReport(models.fits))
+    return Proposal(np.vstack([*chosen, plain.designs]), plain.state, AssistReport(surrogate.fits))
+
+
+def _plain_share(surrogate: Surrogate) -> float:
+    trust = np.clip([model.accuracy for model in surrogate.goals], 0, 1).mean()
+    return float(0.02 + 0.8 * (1 - trust) ** 2)
+
+
+def _exploring_share(surrogate: Surrogate) -> float:
+    """A model that is wrong about a variable stays wrong unless some design moves it."""
+    return 0.04 + min(0.3, 5 * max(model.error for model in surrogate.goals))
 
 
 def _claim(designs: Iterator[Floats], count: int, fresh: Fresh) -> list[Floats]:
     """The first `count` that are fresh, or fewer."""
-    offered = islice(designs, 2 * count + _SPARE)
+    offered = islice(designs, 2 * count + 16)
     return list(islice((design for design in offered if fresh(design[None])[0]), count))

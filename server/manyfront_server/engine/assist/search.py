@@ -14,12 +14,12 @@ from manyfront_server.engine.steps import preferred
 from manyfront_server.engine.types import Floats, Ints, Results, State
 from manyfront_server.engine.variation import buildable
 
-_HOPES = (0.5,)
-_CAUTIONS = (0.7,)
+_HOPES = (0.0, 0.5)  # deviations by which objectives are taken to be better; each search draws one
+_CAUTION = 0.7  # deviations by which constraints are taken to be worse
 _ELITE = 100
 _OWN_CHILDREN = 30
 _BOLD_CHILDREN = 100
-_LATEST = 500
+_LATEST = 800
 _STEP_SHARES = (0.35, 0.2, 0.3, 0.15)
 _NEAR = 0.1  # how far from a preferred design a candidate may lie, in spans of the front
 
@@ -29,12 +29,12 @@ class Forecast:
     """Designs with their hoped-for outputs.
 
     Attributes:
-        tried: all that the search looked at.
+        latest: (rows, variables) the designs of the last generations.
         front: the feasible and non-dominated of them that the method cares about.
         parents: (rows, variables) for the next search to start from.
     """
 
-    tried: Results
+    latest: Floats
     front: Results
     parents: Floats
 
@@ -54,7 +54,7 @@ def search(
     """
     plan = replace(plan, constraints=len(surrogate.limits), seed=int(random.integers(2**63)))
     hope = np.full((1, plan.objectives), -random.choice(_HOPES))
-    caution = np.array([random.choice(_CAUTIONS)])
+    caution = np.array([_CAUTION])
 
     def predict(designs: Floats) -> Results:
         return Results(
@@ -79,14 +79,16 @@ def search(
             parents = np.vstack([parents, imagined.population.designs[:_ELITE]])
         if generation < generations:
             own = offspring(plan, imagined, _OWN_CHILDREN, random)
-            bold = _bold_children(plan, parents, _ends(elite), _BOLD_CHILDREN, random)
+            bold = _bold_children(
+                plan, parents, _ends(elite), surrogate.designs, _BOLD_CHILDREN, random
+            )
             children = predict(np.vstack([own, bold]))
             tried = tried.join(children)
     if plan.objectives > 3:  # nearly all are non-dominated, and filtering them is slow
         front = _wanted(plan, imagined, elite.join(tried.take(slice(-_LATEST, None))))
     else:
         front = _wanted(plan, imagined, tried)
-    return Forecast(tried, front, parents)
+    return Forecast(tried.designs[-_LATEST:], front, parents)
 
 
 def _ends(elite: Results) -> Ints:
@@ -108,7 +110,7 @@ def _wanted(plan: Plan, imagined: State, pool: Results) -> Results:
 
 
 def _bold_children(
-    plan: Plan, parents: Floats, ends: Ints, count: int, random: Generator
+    plan: Plan, parents: Floats, ends: Ints, known: Floats, count: int, random: Generator
 ) -> Floats:
     """Differential and Gaussian steps of every size, which land on a bound when they cross it."""
     variables = plan.variables
@@ -119,6 +121,7 @@ def _bold_children(
     order = coverage.squared_distances(children, parents).argsort(axis=1)
     places = (len(parents) ** random.random(count)).astype(np.int64) % len(parents)
     toward = parents[order[np.arange(count), places]] - children
+    donors = known[random.integers(len(known), size=count)] - children
     # From one variable a child to all of them.
     rates = float(variables) ** -random.random((count, 1))
     genes = random.random(children.shape) < rates
@@ -128,7 +131,7 @@ def _bold_children(
     room = np.where(children < 0.5, children, children - 1)
     steps = [
         toward * random.uniform(-0.7, 1.0, (count, 1)),
-        toward * genes,
+        np.where(random.random((count, 1)) < 0.5, toward, donors) * genes,
         sizes * noise * genes,
         # Near a bound an output can change by decades, so step by factors of the distance to it.
         room * np.expm1(1.5 * noise) * genes + (room == 0) * genes * sizes**2 * noise,
@@ -139,3 +142,12 @@ def _bold_children(
         other = np.where(kinds[:, None] == 1, toward, random.random(children.shape) - children)
         moves = np.where(plan.space.unordered, other * (genes & (kinds[:, None] > 0)), moves)
     return buildable(plan, children + moves)
+
+
+def leaps(plan: Plan, parents: Floats, count: int, random: Generator) -> Floats:
+    """Parents with some of their variables drawn anew."""
+    designs = parents[random.integers(len(parents), size=count)]
+    anew = random.random(designs.shape) < float(plan.variables) ** -random.uniform(
+        0.3, 1, (count, 1)
+    )
+    return buildable(plan, np.where(anew, random.random(designs.shape), designs))

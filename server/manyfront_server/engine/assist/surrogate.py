@@ -18,11 +18,9 @@ from manyfront_server.engine.types import (
     State,
 )
 
-MOST_INPUTS = 200
-
+_MOST_INPUTS = 200
 _MOST_ROWS = 256  # fitting takes their cube
 _MOST_CONSTRAINTS = 16
-_GROWTH = 0.15  # by which the results grow between tunings
 _RECENT = 4096
 _HUGE = 1e150  # squares stay finite
 
@@ -85,9 +83,9 @@ def fit(plan: Plan, state: State, evidence: Evidence) -> tuple[Surrogate, Memory
         UnfitError: models cannot pay.
     """
     width = int(np.where(plan.space.unordered, plan.space.levels, 1).sum())
-    if width > MOST_INPUTS:
+    if width > _MOST_INPUTS:
         raise UnfitError(
-            f"models take at most {MOST_INPUTS} inputs (one for each variable, and for each value"
+            f"models take at most {_MOST_INPUTS} inputs (one for each variable, and for each value"
             f" of a choice), and this study has {width:,}"
         )
     results = _considered(state, evidence.results)
@@ -97,20 +95,31 @@ def fit(plan: Plan, state: State, evidence: Evidence) -> tuple[Surrogate, Memory
     front = feasible[coverage.nondominated(results.objectives[feasible])]
     rows = _training_rows(results, front, state.population.ids)
     training = results.take(rows)
-    designs = np.clip(training.designs, 0, 1)
+    designs = training.designs
     inputs = encode(plan.space, designs)
 
+    remote = _remoteness(inputs, np.isin(rows, front))
     columns, limits = _limits(training.constraints)
     columns = [*range(plan.objectives), *(plan.objectives + column for column in columns)]
     outputs = [*training.objectives.T, *limits]
-    fitter = _Fitter(state.memory, width, len(evidence.results) + len(evidence.failed))
+    if not any(values.min() < values.max() for values in outputs):
+        raise UnfitError("all results so far are the same, so there is nothing to model")
+    memory, finished = dict(state.memory), len(evidence.results) + len(evidence.failed)
+
+    def model_of(name: str, inputs: Floats, remote: Floats, values: Floats) -> models.Model:
+        key = f"assist.model.{name}"
+        model, kept = models.fit(
+            inputs, remote, values.clip(-_HUGE, _HUGE), memory.get(key), finished
+        )
+        if kept is not None:
+            memory[key] = kept
+        return model
+
     sound = [~_penalties(values) for values in outputs]
     fitted = [
-        fitter.fit(str(column), inputs[kept], values[kept])
+        model_of(str(column), inputs[kept], remote[kept], values[kept])
         for column, values, kept in zip(columns, outputs, sound, strict=True)
     ]
-    if not any(np.ptp(values) for values in outputs):
-        raise UnfitError("all results so far are the same, so there is nothing to model")
     fits = tuple(
         ModelFit(column, model.name, float(model.accuracy))
         for column, model in zip(columns, fitted, strict=True)
@@ -118,10 +127,16 @@ def fit(plan: Plan, state: State, evidence: Evidence) -> tuple[Surrogate, Memory
     )
 
     works = np.all(sound, axis=0)
-    failed = np.clip(evidence.failed[-_MOST_ROWS // 2 :], 0, 1)
+    failed = evidence.failed[-_MOST_ROWS // 2 :]
     if len(failed) or not works.all():
-        labels = np.concatenate([np.where(works, -1.0, 1.0), np.ones(len(failed))])
-        failing = fitter.fit("failure", np.vstack([inputs, encode(plan.space, failed)]), labels)
+        # Uneven labels put the boundary nearer to the designs that worked.
+        labels = np.where(np.concatenate([works, np.zeros(len(failed), dtype=bool)]), -1.0, 3.0)
+        failing = model_of(
+            "failure",
+            np.vstack([inputs, encode(plan.space, failed)]),
+            np.zeros(len(labels)),
+            labels,
+        )
         if failing.accuracy > 0.1:  # else failures strike at random
             fitted.append(failing)
 
@@ -134,27 +149,7 @@ def fit(plan: Plan, state: State, evidence: Evidence) -> tuple[Surrogate, Memory
     surrogate = Surrogate(
         plan.space, goals, tuple(fitted[plan.objectives :]), fits, known[front], designs
     )
-    return surrogate, fitter.memory
-
-
-class _Fitter:
-    """Fits outputs from their remembered hyperparameters, tuning each as the results grow."""
-
-    def __init__(self, memory: Memory, width: int, finished: int) -> None:
-        self.memory = dict(memory)
-        self._blank = np.concatenate([[0.0], models.blank_memory(width)])
-        self._finished = finished
-
-    def fit(self, name: str, inputs: Floats, values: Floats) -> models.Model:
-        key = f"assist.model.{name}"
-        old = self.memory.get(key, self._blank)
-        if old.shape != self._blank.shape:
-            old = self._blank
-        tune = abs(self._finished - old[0]) >= max(4, min(_GROWTH * old[0], 64))
-        model, new = models.fit(inputs, values.clip(-_HUGE, _HUGE), old[1:], tune=tune)
-        if not np.array_equal(new, old[1:]):
-            self.memory[key] = np.concatenate([[self._finished], new])
-        return model
+    return surrogate, memory
 
 
 def _considered(state: State, results: Results) -> Results:
@@ -180,6 +175,14 @@ def _training_rows(results: Results, front: Ints, population: Ints) -> Ints:
     return np.union1d(kept, rest[spread])
 
 
+def _remoteness(inputs: Floats, on_front: Bools) -> Floats:
+    """For each row, from 0 on the front or near it to 1 for the furthest from it."""
+    if not on_front.any():
+        return np.zeros(len(inputs))
+    squares = coverage.squared_distances(inputs, inputs[on_front]).min(axis=1) * ~on_front
+    return (np.sort(squares).searchsorted(squares) / len(squares)) ** 4
+
+
 def _limits(constraints: Floats) -> tuple[list[int], list[Floats]]:
     """The columns to model, and their values. Past the most, the rest are one further column."""
     count = constraints.shape[1]
@@ -190,11 +193,14 @@ def _limits(constraints: Floats) -> tuple[list[int], list[Floats]]:
     if (rest > 0).any():
         columns.append(count)
         limits.append(violation(rest))
-    # Where passing is told as exactly 0, a smooth model would call half of the passes failures.
-    return columns, [
-        np.where(values > 0, 1.0, -1.0) if len(np.unique(values)) == 2 else values
-        for values in limits
-    ]
+    return columns, [_with_margin(values) for values in limits]
+
+
+def _with_margin(values: Floats) -> Floats:
+    """A flag or a count passes at exactly 0, where a smooth model would fail half of the passes."""
+    if len(np.unique(values)) > 7 or values.max() <= 0:
+        return values
+    return np.where(values > 0, values, np.minimum(values, -values[values > 0].min()))
 
 
 def _penalties(values: Floats) -> Bools:
@@ -205,8 +211,10 @@ def _penalties(values: Floats) -> Bools:
     middle = len(levels) // 2
     gaps = np.diff(levels)
     high = gaps[middle:] > 1e7 * (levels[middle:-1] - levels[middle // 2])
-    high[-1] |= counts[-1] > 2 and gaps[-1] > 10 * (levels[-2] - levels[0])
+    high[-1] |= counts[-1] > 2 and gaps[-1] > 1e3 * (levels[-2] - levels[0])
     low = gaps[:middle] > 1e7 * (levels[middle + 1] - levels[1 : middle + 1])
+    few = max(3, len(levels) // 5)  # else the rest is one value with rounding errors
+    high[:-few] = low[few:] = False
     top = levels[middle + high.argmax()] if high.any() else np.inf
     bottom = levels[low.nonzero()[0][-1] + 1] if low.any() else -np.inf
     return (values > top) | (values < bottom)

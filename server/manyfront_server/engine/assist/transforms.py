@@ -9,6 +9,8 @@ from manyfront_server.engine.types import Floats
 # Each name with the side of its long tail.
 TRANSFORMS = {"log": 1.0, "linear": 0.0, "mirrored log": -1.0}
 
+_FURTHEST = 1e15
+
 
 @dataclass(frozen=True)
 class Transform:
@@ -31,7 +33,8 @@ class Transform:
         return Transform(side, edge, float(np.median(distances[distances > 0])))
 
     def apply(self, values: Floats, bend: float) -> Floats:
-        scaled = (values - self.edge) / self.unit
+        reach = _FURTHEST * self.unit
+        scaled = np.clip(values - self.edge, -reach, reach) / self.unit
         if not self.side:
             return scaled
         return self.side * np.log1p(np.maximum(self.side * scaled * np.exp(-bend), -0.999))

@@ -1,0 +1,113 @@
+"""Single models: their mathematics, and which one cross-validation picks."""
+
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+
+from manyfront_server.engine.assist import coverage, models, process
+from manyfront_server.engine.assist.transforms import Transform
+
+
+def cube(rows, variables, seed=0):
+    return np.random.default_rng(seed).random((rows, variables))
+
+
+def settled(designs, values, rounds=6):
+    memory = None
+    for turn in range(rounds):
+        model, memory = models.fit(designs, np.zeros(len(values)), values, memory, 1000 * turn)
+    return model
+
+
+def mean_of(model, designs):
+    return np.maximum(model.quantiles(designs, np.zeros(1))[0], model.floor)
+
+
+@pytest.mark.parametrize(("name", "kernel"), models.CANDIDATES)
+def test_the_gradient_matches_finite_differences(name, kernel):
+    designs = cube(25, 3)
+    values = np.exp(np.sin(3 * designs).sum(axis=1))
+    hyper = process.first_guess(3)
+    hyper += np.random.default_rng(1).normal(0, 0.5, len(hyper))
+    data = kernel, Transform.fitted(name, values), designs, np.eye(25), designs[:, 0], values
+    numeric = approx_fprime(hyper, lambda point: process.misfit(point, *data)[0], 1e-6)
+    assert process.misfit(hyper, *data)[1] == pytest.approx(numeric, abs=1e-3)
+
+
+@pytest.mark.parametrize("kernel", process.KERNELS)
+def test_leave_one_out_equals_refitting_without_each_result(kernel):
+    designs, hyper = cube(15, 2), process.first_guess(2)
+    values, remote = np.cos(4 * designs).prod(axis=1), designs[:, 0]
+    refitted = []
+    for row in range(15):
+        rest = np.arange(15) != row
+        fitted = process.condition(kernel, hyper, designs[rest], remote[rest], values[rest])
+        refitted.append(fitted.predict(designs[[row]])[0][0])
+    whole = process.condition(kernel, hyper, designs, remote, values)
+    assert whole.left_out == pytest.approx(refitted, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", ["log", "linear", "mirrored log"])
+def test_a_transform_rises_and_can_be_undone(name):
+    values = np.array([-3.0, -1.0, 0.5, 20.0, 4e4])
+    transform = Transform.fitted(name, values)
+    bent = transform.apply(values, -1.0)
+    assert (np.diff(bent) > 0).all()
+    assert transform.undo(bent, -1.0) == pytest.approx(values)
+
+
+@pytest.mark.parametrize(
+    ("name", "function"),
+    [
+        ("constant", lambda x: np.full(len(x), 7.0)),
+        ("linear", lambda x: 1e9 * (x[:, 0] - 2 * x[:, 2])),
+        ("quadratic", lambda x: 1e-6 * (x[:, 0] * x[:, 1] + x[:, 2] ** 2)),
+        ("linear", lambda x: np.maximum(x.sum(axis=1) - 1.4, 0)),
+    ],
+)
+def test_a_polynomial_is_recognised(name, function):
+    model = settled(cube(30, 3), function(cube(30, 3)), rounds=1)
+    assert (model.name, model.accuracy) == (name, 1)
+    assert mean_of(model, cube(50, 3, 1)) == pytest.approx(function(cube(50, 3, 1)), rel=1e-6)
+
+
+@pytest.mark.parametrize(("sign", "scale"), [(1, ", log scale"), (-1, ", mirrored log scale")])
+def test_a_power_law_over_decades_is_predicted_to_a_few_percent(sign, scale):
+    def stress(x):
+        return 1 / ((0.1 + x[:, 0]) * (0.2 + x[:, 1]) ** 3)
+
+    model = settled(cube(40, 4), sign * (stress(cube(40, 4)) - 50))
+    assert model.name.endswith(scale)
+    ratios = (sign * mean_of(model, cube(200, 4, 1)) + 50) / stress(cube(200, 4, 1))
+    assert np.median(np.abs(ratios - 1)) < 0.02
+
+
+def test_an_output_that_is_cut_off_is_predicted_to_be_exactly_at_its_floor():
+    def excess(x):
+        return np.exp(x[:, 0]) + np.sin(2 * x[:, 1]) - 2.3
+
+    model = settled(cube(50, 2), np.maximum(excess(cube(50, 2)), 0))
+    others = cube(300, 2, 1)
+    assert (mean_of(model, others[excess(others) < -0.1]) == 0).all()
+    assert mean_of(model, others) == pytest.approx(np.maximum(excess(others), 0), abs=0.05)
+
+
+def test_noise_is_smoothed_and_noise_alone_is_not_trusted():
+    designs, noise = cube(80, 3), np.random.default_rng(2).normal(0, 0.2, 80)
+    truth = np.sin(3 * designs[:, 0]) + designs[:, 1]
+    assert np.std(mean_of(settled(designs, truth + noise), designs) - truth) < 0.1
+    assert settled(designs, noise).accuracy < 0.3
+
+
+def test_hyperparameters_are_kept_until_the_results_have_grown():
+    designs = cube(40, 2)
+    data = designs, np.zeros(40), np.sin(5 * designs).sum(axis=1)
+    _, memory = models.fit(*data, None, 40)
+    assert models.fit(*data, memory, 41)[1] is memory
+    assert not np.array_equal(models.fit(*data, memory, 60)[1][3:], memory[3:])
+
+
+def test_shortfalls_are_the_distances_of_igd_plus():
+    points, targets = cube(7, 4), cube(9, 4, 1)
+    obvious = [[np.linalg.norm(np.maximum(p - t, 0)) for t in targets] for p in points]
+    assert coverage.shortfalls(points, targets) == pytest.approx(np.array(obvious), abs=1e-6)
