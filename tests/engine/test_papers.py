@@ -55,10 +55,11 @@ def test_theta_dominance_converges_better_than_pareto_dominance_at_ten_objective
     assert distance("theta-nsga3") < distance("nsga3")
 
 
-@pytest.mark.parametrize("way", ["dnpe", "axes"])
-def test_the_nadir_point_of_a_scaled_problem_is_found(way):
-    case = problems.case("dtlz2", 3, scale_base=100)
-    (study,) = finished(case.problem, Settings("nadir", mode="generational", nadir_way=way), 4000)
+@pytest.mark.parametrize(("way", "objectives", "population"), [("dnpe", 8, 64), ("axes", 3, 12)])
+def test_the_nadir_point_of_a_scaled_problem_is_found(way, objectives, population):
+    case = problems.case("dtlz2", objectives, scale_base=100)
+    settings = Settings("nadir", population, mode="generational", nadir_way=way)
+    (study,) = finished(case.problem, settings, 300 * population)
     assert np.linalg.norm(study.state.memory["nadir"] / case.nadir - 1) < 0.01
 
 

@@ -276,7 +276,9 @@ def test_proximity_ranks_and_distances_follow_the_definitions():
 
 
 def test_corner_scores_are_the_own_objective_plus_the_weighted_squares_of_the_others():
-    assert corners.scores(np.array([[1.0, 2, 3]]), 100).tolist() == [[1301, 1002, 503]]
+    plan = plan_for(driver.continuous(1), 3, name="nadir", nadir_weight=100)
+    memory = {"ideal": np.ones(3), "worst": np.array([2.0, 3, 5])}
+    assert corners.scores(plan, np.array([[2.0, 5, 13]]), memory).tolist() == [[1301, 1002, 503]]
 
 
 def test_a_patch_is_centred_on_its_aspiration():

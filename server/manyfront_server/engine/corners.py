@@ -15,6 +15,7 @@ from manyfront_server.engine.types import Floats, Ints, State
 # The paper's λ is 100. On a flat front that puts the optimum of equation 2 a share (M - 1) / 2λ
 # away from the corner, so that its own error of 0.01 could never be reached.
 _WEIGHT = 1e5
+_FLOOR = 0.5
 _SHARING = 0.25  # the chance that a father comes from any corner's search
 PHASE = "estimating the nadir point"
 
@@ -23,13 +24,20 @@ def with_defaults(settings: Settings) -> Settings:
     return settings.with_defaults(nadir_weight=_WEIGHT, crossover_index=20.0)
 
 
-def scores(normalised: Floats, weight: float) -> Floats:
+def scores(plan: Plan, objectives: Floats, memory: Memory) -> Floats:
     """Equation 2 for each row and corner.
 
-    It assumes an ideal point at the origin and like scales, so it is given normalised values.
+    It assumes an ideal point at the origin and like scales, so we translate and scale first. The
+    estimated nadir alone will not do as the scale: an objective whose corner lags would get a small
+    one, which holds it down in every search. So the ranges ever seen set a floor, in proportion.
     """
-    others = normalised**2 @ (1 - np.eye(normalised.shape[1]))
-    return np.asarray(np.abs(normalised) + weight * others, dtype=np.float64)
+    ideal = memory["ideal"]
+    reach = normalisation.widened(ideal, memory["worst"], memory["worst"]) - ideal
+    shares = (memory["nadir"] - ideal) / reach if "nadir" in memory else np.ones(len(ideal))
+    scale = reach * np.maximum(shares, _FLOOR * shares.max())
+    values = np.abs(normalisation.scaled(objectives - ideal, np.maximum(scale, 1e-300)))
+    others = values**2 @ (1 - np.eye(len(ideal)))
+    return np.asarray(values + chosen(plan.settings.nadir_weight) * others, dtype=np.float64)
 
 
 def estimate(plan: Plan, objectives: Floats, memory: Memory) -> Memory:
@@ -37,19 +45,18 @@ def estimate(plan: Plan, objectives: Floats, memory: Memory) -> Memory:
     if "extremes" in memory:
         objectives = np.concatenate([memory["extremes"], objectives])
     objectives, _, memory = normalisation.screened(objectives, None, memory)
-    ideal, worst = memory["ideal"], objectives.max(axis=0)
-    scaled, _ = normalisation.provisional(objectives, memory, worst)
-    extremes = objectives[scores(scaled, chosen(plan.settings.nadir_weight)).argmin(axis=0)]
+    worst = objectives.max(axis=0)
+    memory = {**memory, "worst": np.maximum(worst, memory.get("worst", worst))}
+    extremes = objectives[scores(plan, objectives, memory).argmin(axis=0)]
     # Definition 2 takes each objective from its own corner, which holds only for a simplex.
-    nadir = normalisation.widened(ideal, extremes.max(axis=0), worst)
+    nadir = normalisation.widened(memory["ideal"], extremes.max(axis=0), worst)
     return {**memory, "nadir": nadir, "extremes": extremes}
 
 
 def survive(plan: Plan, contest: Contest) -> Survivors:
     """Each corner's best, then each corner's second best, and so on."""
     memory = estimate(plan, contest.objectives, contest.memory)
-    normalised = normalisation.normalise(contest.objectives, memory)
-    order = scores(normalised, chosen(plan.settings.nadir_weight)).argsort(axis=0, kind="stable")
+    order = scores(plan, contest.objectives, memory).argsort(axis=0, kind="stable")
     places = order.argsort(axis=0)
     rows = np.lexsort((contest.random.random(len(places)), places.min(axis=1)))[: contest.places]
     return Survivors(rows, {**memory, "niche": places[rows].argmin(axis=1).astype(np.int16)})

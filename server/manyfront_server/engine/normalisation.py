@@ -18,10 +18,10 @@ _OUTGROWN = 1e3
 
 def normalise(objectives: Floats, memory: Memory) -> Floats:
     """(rows, objectives) on the remembered scale (Deb and Jain's equation 5)."""
-    return _scaled(objectives - memory["ideal"], memory["nadir"] - memory["ideal"])
+    return scaled(objectives - memory["ideal"], memory["nadir"] - memory["ideal"])
 
 
-def _scaled(translated: Floats, scale: Floats) -> Floats:
+def scaled(translated: Floats, scale: Floats) -> Floats:
     limit = scale * _FURTHEST
     return np.maximum(np.minimum(translated, limit), -limit) / scale
 
@@ -43,27 +43,20 @@ def by_intercepts(objectives: Floats, memory: Memory, front: Bools) -> Memory:
     objectives, among, memory = screened(objectives, front, memory)
     ideal, worst = memory["ideal"], objectives.max(axis=0)
     fallback = widened(ideal, worst if among is None else objectives[among].max(axis=0), worst)
-    scaled, scale = provisional(objectives, memory, fallback)
-    rows = extreme_rows(scaled)
-    intercepts = _intercepts(scaled[rows])
+    # The paper compares raw values, which lets the objective with the largest unit choose every
+    # extreme point. We compare them on the last scale, unless the front has outgrown it.
+    scale = fallback - ideal
+    if "nadir" in memory:
+        scale = np.maximum(memory["nadir"] - ideal, scale / _OUTGROWN)
+    values = scaled(objectives - ideal, scale)
+    rows = extreme_rows(values)
+    intercepts = _intercepts(values[rows])
     if intercepts is None:
         # The paper is silent on a degenerate hyperplane, which is common.
         nadir = fallback
     else:
         nadir = widened(ideal, np.minimum(ideal + intercepts * scale, worst), worst)
     return {**memory, "nadir": nadir, "extremes": objectives[rows]}
-
-
-def provisional(objectives: Floats, memory: Memory, worst: Floats) -> tuple[Floats, Floats]:
-    """Values to choose extreme points by, and their scale: the last, unless `worst` dwarfs it.
-
-    The papers compare raw values, which lets the objective with the largest unit choose them all.
-    """
-    ideal = memory["ideal"]
-    scale = widened(ideal, worst, worst) - ideal
-    if "nadir" in memory:
-        scale = np.maximum(memory["nadir"] - ideal, scale / _OUTGROWN)
-    return _scaled(objectives - ideal, scale), scale
 
 
 def screened(
@@ -88,19 +81,19 @@ def widened(ideal: Floats, nadir: Floats, worst: Floats) -> Floats:
     return nadir if wide.all() else np.where(wide, nadir, np.maximum(worst, least))
 
 
-def extreme_rows(scaled: Floats) -> Ints:
+def extreme_rows(normalised: Floats) -> Ints:
     """For each axis, the row that minimises equation 4.
 
     The paper's weight of 1e-6 picks whatever lies nearest the axis, however far from the front, and
     then remembers it for good. With ours, a converged point close to the axis replaces it. A
     larger one would cut the tips off a convex front.
     """
-    if scaled.shape[1] == 1:
-        return np.asarray(scaled.argmin(axis=0))
-    ordered = np.sort(scaled, axis=1)
+    if normalised.shape[1] == 1:
+        return np.asarray(normalised.argmin(axis=0))
+    ordered = np.sort(normalised, axis=1)
     largest = ordered[:, -1:]
-    others = np.where(scaled == largest, ordered[:, -2:-1], largest)
-    return np.asarray(np.maximum(scaled, others / NEAR_AXIS).argmin(axis=0))
+    others = np.where(normalised == largest, ordered[:, -2:-1], largest)
+    return np.asarray(np.maximum(normalised, others / NEAR_AXIS).argmin(axis=0))
 
 
 def _intercepts(extremes: Floats) -> Floats | None:

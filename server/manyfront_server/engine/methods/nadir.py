@@ -36,11 +36,9 @@ def mate(plan: Plan, state: State, count: int, random: Generator) -> Ints:
 def preferred(plan: Plan, state: State) -> Ints:
     """The best design for each corner."""
     objectives = state.population.objectives[: mating.feasible_count(state)]
-    normalised = normalisation.normalise(objectives, state.memory)
-    weight = plan.settings.nadir_weight
-    if weight is None:
-        return np.unique(normalisation.extreme_rows(normalised))
-    return np.unique(corners.scores(normalised, weight).argmin(axis=0))
+    if plan.settings.nadir_way == "dnpe":
+        return np.unique(corners.scores(plan, objectives, state.memory).argmin(axis=0))
+    return np.unique(normalisation.extreme_rows(normalisation.normalise(objectives, state.memory)))
 
 
 METHOD = Method(
