@@ -12,9 +12,9 @@ from manyfront_server.engine.assist.surrogate import Surrogate
 from manyfront_server.engine.ranking import violation
 from manyfront_server.engine.types import Floats
 
-_TARGETS = 300
-_CANDIDATES = 250
-_DRAWS = 4
+_TARGETS = 500
+_CANDIDATES = 300
+_DRAWS = 3
 _HOPE = 1.5  # deviations by which a novel design is taken to be better than predicted
 _MOST_PENDING = 256
 

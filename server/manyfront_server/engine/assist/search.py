@@ -16,9 +16,9 @@ from manyfront_server.engine.variation import buildable
 
 _HOPES = (0.0, 0.5)  # deviations by which objectives are taken to be better; each search draws one
 _CAUTION = 0.7  # deviations by which constraints are taken to be worse
-_ELITE = 100
+_ELITE = 150
 _OWN_CHILDREN = 30
-_BOLD_CHILDREN = 100
+_BOLD_CHILDREN = 160
 _LATEST = 800
 _STEP_SHARES = (0.35, 0.2, 0.3, 0.15)
 _NEAR = 0.1  # how far from a preferred design a candidate may lie, in spans of the front
@@ -75,7 +75,7 @@ def search(
         elite = _wanted(plan, imagined, elite.join(children))
         elite = elite.take(coverage.covering(elite.objectives, _ELITE))
         parents = elite.designs
-        if len(parents) < _ELITE // 4:
+        if len(parents) < _ELITE // 6:
             parents = np.vstack([parents, imagined.population.designs[:_ELITE]])
         if generation < generations:
             own = offspring(plan, imagined, _OWN_CHILDREN, random)

@@ -1,0 +1,1 @@
+"""How many simulations surrogate assistance saves: `python -m benchmarks.savings`."""

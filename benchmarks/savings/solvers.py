@@ -1,0 +1,42 @@
+"""The CalculiX and XFOIL examples as problems, each evaluation a run of the real program."""
+
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import driver
+from benchmarks.savings.problems import Outputs
+from manyfront import studyfile
+from manyfront.simulator.settings import load_simulator
+from manyfront.simulator.worker import run_once
+from manyfront.v1.resources_pb2 import Trial
+from manyfront_server.engine import Floats
+from manyfront_server.studies.problem import Problem, declared_outputs
+from manyfront_server.studies.variables import plain
+
+EXAMPLES = ("calculix", "xfoil")
+
+
+def load_example(name: str) -> driver.Problem:
+    path = Path(__file__).parents[2] / "examples" / name / "study.toml"
+    study = studyfile.load(path)
+    simulator = load_simulator(path, study)
+    if "DISPLAY" in os.environ and name == "xfoil":  # starting a display is most of a run's time
+        simulator = replace(simulator, command=simulator.command[-1:])
+    problem = Problem(study.spec, declared_outputs(study.spec))
+
+    def simulate(coordinates: list[float]) -> list[float]:
+        problem.variables.write(coordinates, trial := Trial())
+        params = {key: plain(value) for key, value in trial.params.items()}
+        with tempfile.TemporaryDirectory() as folder:
+            report = run_once(simulator, Path(folder), 1, params)
+        return [report.outputs.get(output, np.nan) for output in problem.outputs]
+
+    def evaluate(designs: Floats) -> Outputs:
+        outputs = np.array([simulate(row) for row in problem.variables.from_cube(designs).tolist()])
+        return problem.objectives(outputs), problem.constraints(outputs)
+
+    return driver.Problem(evaluate, problem.space, len(problem.signs), len(problem.limited))
