@@ -205,3 +205,39 @@ def test_a_failed_fit_falls_back_to_plain_breeding(monkeypatch):
     study = imported(problem_of(arc), 20)
     assert len(study.ask(8)) == 8
     assert study.report == engine.AssistReport(fallback="no candidate model could be fitted")
+
+
+ODD_OUTPUTS = [
+    lambda v: v,
+    lambda v: v.round(),
+    lambda v: 1.0 * (v > 0),
+    lambda v: 0 * v + 1,
+    lambda v: np.maximum(v, 0),
+    lambda v: 1e-310 * v,
+    lambda v: 1e15 + v,
+    lambda v: 1.7e308 * v,
+    lambda v: 10 ** (300 * v),
+    lambda v: np.where(v > 0, 1e300, v.round()),
+    lambda v: np.where(v > 0.9, -1e300, 1e-200 * v),
+    lambda v: np.where(v > 0.5, np.nan, v),
+]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_odd_outputs_never_break_an_ask(seed):
+    random = np.random.default_rng(seed)
+    variables, objectives, constraints = random.integers([1, 1, 0], [5, 5, 3])
+    kinds = [seed % len(ODD_OUTPUTS), *random.integers(len(ODD_OUTPUTS), size=5)]
+    weights = random.normal(0, 3, (len(kinds), variables))
+
+    def evaluate(x):
+        columns = [ODD_OUTPUTS[k](np.sin(x @ w)) for k, w in zip(kinds, weights, strict=True)]
+        return np.hsplit(np.column_stack(columns[: objectives + constraints]), [objectives])
+
+    levels = np.append(0, random.choice([0, 1, 2, 7], variables - 1))
+    space = engine.Space(levels, (levels > 0) & (random.random(variables) < 0.5))
+    problem = driver.Problem(evaluate, space, int(objectives), int(constraints))
+    study = run(problem, budget=24, first_sample=8)
+    assert study.asked == 24
+    assert ((study.results.designs >= 0) & (study.results.designs <= 1)).all()
+    assert all(-np.inf < fit.accuracy <= 1 for fit in study.report.fits)

@@ -16,7 +16,7 @@ def nondominated(objectives: Floats) -> Ints:
     if len(objectives) < 2:
         return np.arange(len(objectives))
     if objectives.shape[1] == 1:
-        return objectives.argmin(axis=0)
+        return np.array([objectives.argmin()])
     return np.flatnonzero(moocore.is_nondominated(objectives))
 
 
@@ -27,7 +27,8 @@ def scaled(objectives: Floats, front: Floats) -> Floats:
     for column in np.flatnonzero(span <= 1e-9 * np.abs(low)):
         apart = np.abs(objectives[:, column] - low[column])
         span[column] = np.median(apart[apart > 0]) if apart.any() else 1.0
-    return np.clip(objectives - low, -_FAR * span, _FAR * span) / span
+    points: Floats = np.clip(objectives - low, -_FAR * span, _FAR * span) / span
+    return points
 
 
 def shortfalls(points: Floats, targets: Floats) -> Distances:

@@ -143,9 +143,8 @@ def _floor(values: Floats) -> float:
     at_floor = np.count_nonzero(values == lowest)
     distinct = len(np.unique(values))
     # Where other values repeat as well, ties come from rounding or from few levels.
-    return (
-        lowest if at_floor >= 3 and distinct > max(6, 0.7 * (len(values) - at_floor)) else -np.inf
-    )
+    cut_off = at_floor >= 3 and distinct > max(6, 0.7 * (len(values) - at_floor))
+    return lowest if cut_off else -np.inf
 
 
 def _terms(designs: Floats, degree: int) -> Floats:
@@ -153,7 +152,7 @@ def _terms(designs: Floats, degree: int) -> Floats:
     if degree < 2:
         return linear if degree else linear[:, :1]
     first, second = np.nonzero(np.tri(linear.shape[1]))
-    return linear[:, first] * linear[:, second]
+    return np.asarray(linear[:, first] * linear[:, second])
 
 
 def _exact_polynomial(designs: Floats, values: Floats, floor: float) -> Polynomial | None:

@@ -107,7 +107,7 @@ def _ripples(left: Floats, right: Floats) -> Floats:
     for ours, theirs in zip(*grids, strict=True):
         np.subtract(ours[:, None], theirs, out=apart)
         total += np.minimum(np.abs(apart, out=apart), reaches, out=apart)
-    return 1 - total / (reach * left.shape[1])
+    return np.asarray(1 - total / (reach * left.shape[1]))
 
 
 @dataclass(frozen=True)

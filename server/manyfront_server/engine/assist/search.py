@@ -97,7 +97,7 @@ def _ends(elite: Results) -> Ints:
 
 def _wanted(plan: Plan, imagined: State, pool: Results) -> Results:
     """The pool's front or, if the user asked for only a part, what lies near that part."""
-    pool = pool.take((pool.constraints <= 0).all(axis=1))
+    pool = pool.take(np.flatnonzero((pool.constraints <= 0).all(axis=1)))
     settings = plan.settings
     if len(pool) and (settings.aspirations or settings.directions or settings.name == "nadir"):
         chosen = imagined.population.take(preferred(plan, imagined))

@@ -180,7 +180,8 @@ def _remoteness(inputs: Floats, on_front: Bools) -> Floats:
     if not on_front.any():
         return np.zeros(len(inputs))
     squares = coverage.squared_distances(inputs, inputs[on_front]).min(axis=1) * ~on_front
-    return (np.sort(squares).searchsorted(squares) / len(squares)) ** 4
+    ranks: Floats = np.sort(squares).searchsorted(squares) / len(squares)
+    return ranks**4
 
 
 def _limits(constraints: Floats) -> tuple[list[int], list[Floats]]:

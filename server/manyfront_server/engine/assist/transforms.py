@@ -37,7 +37,8 @@ class Transform:
         scaled = np.clip(values - self.edge, -reach, reach) / self.unit
         if not self.side:
             return scaled
-        return self.side * np.log1p(np.maximum(self.side * scaled * np.exp(-bend), -0.999))
+        bent: Floats = np.log1p(np.maximum(self.side * scaled * np.exp(-bend), -0.999))
+        return self.side * bent
 
     def undo(self, bent: Floats, bend: float) -> Floats:
         if self.side:
