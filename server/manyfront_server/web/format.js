@@ -15,7 +15,8 @@ export function digitsFor(low, high, least) {
 
 /** The API leaves out a zero, and sends a 64-bit integer as a string. */
 export function whole(value) {
-  return Number(value ?? 0).toLocaleString("en-US");
+  const [units, ...fraction] = String(value ?? 0).split(".");
+  return [units.replace(/\B(?=(\d{3})+$)/g, ","), ...fraction].join(".");
 }
 
 export function counted(value, noun) {

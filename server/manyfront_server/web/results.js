@@ -42,8 +42,8 @@ export class Results {
     }
     const front = bytes(last.front);
     this.count = this.ids.length;
-    this.standing = Uint8Array.from(this.#feasible, (ok, row) =>
-      bit(front, row) ? FRONT : ok ? DOMINATED : INFEASIBLE,
+    this.standing = new Uint8Array(this.count).map((_, row) =>
+      bit(front, row) ? FRONT : this.#feasible[row] ? DOMINATED : INFEASIBLE,
     );
     this.front = this.rows((row) => this.standing[row] === FRONT);
     this.columns = [

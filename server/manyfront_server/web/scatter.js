@@ -35,7 +35,7 @@ export function scatterView(selection, onchange) {
   function columns() {
     const arrival = {
       name: "",
-      values: Float64Array.from(results.ids, (_, row) => row + 1),
+      values: results.ids.map((_, row) => row + 1),
       whole: true,
     };
     const every = [...results.columns, arrival];

@@ -3,7 +3,7 @@
 import { DOMINATED, extent, FRONT, INFEASIBLE, valuesAt } from "./results.js";
 
 export const MOST_CHOSEN = 4;
-const MOST_DRAWN = 1500; // Beyond this a plot is no clearer, only slower.
+const MOST_DRAWN = 1000; // Beyond this a plot is no clearer, only slower.
 const SMALL_FRONT = 5;
 const GOLDEN = (Math.sqrt(5) - 1) / 2; // Its multiples spread evenly between 0 and 1.
 
