@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
+import redis
 
 from manyfront.v1 import resources_pb2 as pb
-from tests.studies.remote import Remote, params, real, refused
+from tests.studies.remote import Remote, goals, params, real, refused
 
 
 def test_a_backup_restores_into_another_store_and_goes_on(create_once, outside_server):
@@ -52,3 +54,42 @@ def test_a_damaged_backup_is_refused(create_once, damage):
         copy.restore([damage(study.backup()[0])])
     with refused("NOT_FOUND"):
         copy.status()
+
+
+def test_a_restored_study_does_not_remember_calls_from_after_its_backup(create):
+    study = create()
+    parts = study.backup()
+    for _ in range(2):
+        assert study.import_rows([{"x": 0.5, "y": 0.5}], upload={"id": "job"}).added == 1
+        assert [trial.id for trial in study.ask(request_id="job")] == [2]
+        assert study.status().counts == pb.TrialCounts(completed=1, leased=1, total=2)
+        study.call("DeleteStudy")
+        study.restore(parts)
+
+
+def test_a_study_with_thousands_of_its_own_directions_can_be_backed_up(create_once):
+    names = [f"objective {i}" for i in range(10)]
+    rows = np.random.default_rng(1).dirichlet(np.ones(10), 5900).tolist()
+    directions = [{"values": dict(zip(names, row, strict=True))} for row in rows]
+    algorithm = {"name": "nsga3", "directions": directions}
+    study = create_once(objectives=goals(*names), algorithm=algorithm)
+    restored = Remote(study.stub, f"{study.name}-copy").restore(study.backup())
+    assert restored.algorithm == study.status().algorithm
+
+
+@pytest.mark.parametrize("key", ["ledger", "digests", "open"])
+def test_a_study_that_lost_a_key_says_so_and_is_mended_by_a_backup(
+    outside_server, redis_url, name, key
+):
+    source = Remote.create(outside_server.stub(), name, stop={"window": 99, "tolerance": 0.1})
+    source.run(3)
+    source.ask()
+    study = Remote(source.stub, f"{name}-cold")  # restored, and so not in the server's cache
+    study.restore(source.backup())
+    with redis.from_url(redis_url) as store:
+        assert store.delete(f"manyfront:{{{study.name}}}:{key}")
+    with refused("FAILED_PRECONDITION", "missing from Redis"):
+        study.ask()
+    mended = Remote(source.stub, f"{name}-mended")
+    mended.restore(study.backup())
+    assert mended.front() == source.front() and mended.ask()

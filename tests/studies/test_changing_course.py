@@ -78,6 +78,25 @@ def test_importing_a_design_that_is_out_finishes_its_trial(create):
     assert study.status().counts == pb.TrialCounts(completed=1, spent=1, total=1)
 
 
+def test_an_imported_failure_leaves_a_running_trial_alone(create):
+    study = create()
+    (trial,) = study.ask()
+    study.call("ImportTrials", evaluations=[{"params": trial.params, "failure": "no licence"}])
+    study.tell([trial])
+    assert study.status().counts == pb.TrialCounts(completed=1, failed=1, spent=1, total=2)
+
+
+def test_a_withdrawn_result_comes_back_if_an_extra_output_is_corrected(create):
+    study = create()
+
+    def add(cost):
+        return study.import_rows(earlier(1), lambda x, y: {"f": 1, "g": 1, "cost": cost}).added
+
+    add(5)
+    study.call("InvalidateTrials", trial_ids=[1])
+    assert [add(5), add(7), add(7)] == [0, 1, 0]
+
+
 def test_queued_designs_go_first_and_repeat_only_on_request(create):
     study = create(budget=4)
     picked = [{"params": design(x=0.25, y=0)}, {"params": design(x=1.0, y=0.5)}]
@@ -185,9 +204,17 @@ def test_an_extra_output_becomes_an_objective_of_a_derived_study(create):
         source.call("DeriveStudy", spec=make_spec(f"{source.name}-b", objectives=goals("cots")))
 
 
+def test_a_derived_study_takes_results_that_failed_only_by_an_output_it_drops(create):
+    source = create()
+    source.run(1, 3, lambda x, y: {"f": x, "g": float("nan")})
+    spec = make_spec(f"{source.name}-f", objectives=goals("f"))
+    assert source.call("DeriveStudy", spec=spec).study.counts.completed == 3
+
+
 RULED = [
     real("x", 0.01, 1, log=True),
     real("y"),
+    real("z"),
     {"name": "n", "integer": {"low": 0, "high": 30}},
     {"name": "m", "integer": {"low": 0, "high": 30}},
     listed("gauge", "ordered", 0.1, 0.2, 0.7),
@@ -200,6 +227,12 @@ RULED = [
         ([({"x": 1, "y": 1}, None, 1)], lambda x, y, **_: x + y <= 1),
         ([({"x": 1, "y": 1}, 1.99, None)], lambda x, y, **_: x + y >= 1.99),
         ([({"x": 2, "y": 1}, 1, 1)], lambda x, y, **_: abs(2 * x + y - 1) < 1e-12),
+        (
+            [({"x": 1, "y": 1, "z": 1}, 1, 1), ({"x": 7.8, "y": 7.9, "z": 8.1}, 7.95, 7.95)],
+            lambda x, y, z, **_: (
+                abs(x + y + z - 1) + abs(7.8 * x + 7.9 * y + 8.1 * z - 7.95) < 1e-9
+            ),
+        ),
         ([({"n": 3, "m": 7}, 100, 100)], lambda n, m, **_: 3 * n + 7 * m == 100),
         (
             [({"gauge": 1, "y": 1}, None, 0.3), ({"x": 1, "y": -1, "n": 0.1}, None, 0)],

@@ -173,3 +173,22 @@ def test_a_result_replaces_an_unclear_failure(create):
     assert study.report(first, outputs=RESULT).outcome == api.OUTCOME_RECORDED
     assert study.status().counts == pb.TrialCounts(completed=1, spent=1, total=1)
     assert [trial.id for trial in study.front()] == [1]
+
+
+def test_a_declared_failure_settles_an_unclear_one(create):
+    study = create()
+    (trial,) = study.ask()
+    study.fail(trial, pb.FAULT_UNCLEAR)
+    assert study.fail(trial, pb.FAULT_DESIGN).outcome == api.OUTCOME_RECORDED
+    while trials := study.ask():
+        study.fail(trials[0], pb.FAULT_UNCLEAR)
+    assert study.status().counts == pb.TrialCounts(failed=1, queued=5, spent=1, total=6)
+
+
+def test_workers_that_die_on_every_run_pause_the_study(create):
+    study = create(budget=10)
+    while study.ask(lease=BRIEF):
+        eventually(lambda: not study.status().counts.leased)
+    status = study.status()
+    assert status.state == pb.STUDY_STATE_PAUSED and "lease expired" in status.state_reason
+    assert status.counts == pb.TrialCounts(queued=5, total=5)

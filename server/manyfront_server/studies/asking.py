@@ -54,14 +54,10 @@ def ask(study: Study, request: api.AskRequest, key: str) -> api.AskResponse:
 def _take(study: Study, wanted: int) -> list[Record]:
     """Trials to try again come first, then hand-picked ones, then new designs."""
     _reclaim(study, wanted)
-    _drop_forbidden(study)
-    room = study.room
-    records = []
-    for record in heapq.nsmallest(wanted, study.queued.values(), lambda r: (not r.charged, r.id)):
-        if record.charged or room > 0:
-            room -= not record.charged
-            records.append(record)
-
+    if study.progress.paused:
+        return []
+    records = _from_queue(study, wanted)
+    room = study.room - sum(not record.charged for record in records)
     count = int(min(wanted - len(records), room))
     if study.generational:
         count = min(count, _generation_room(study))
@@ -85,19 +81,22 @@ def _reclaim(study: Study, wanted: int) -> None:
         study.changes.lapsed.append(id_)
         failures.retry(study, record, "The lease expired: the worker died or lost contact.")
         ready += record.state == pb.TRIAL_STATE_QUEUED
+    failures.pause_if_broken(study)
     selection.settle(study)  # a generation may have ended with an abandoned trial
 
 
-def _drop_forbidden(study: Study) -> None:
-    """Queued designs that the bounds or rules have come to forbid must not go out."""
-    if not (records := list(study.queued.values())):
-        return
-    allowed = study.problem.searchable(study.coordinates(records))
-    for row in np.flatnonzero(~allowed):
-        records[row].reason = "The bounds or rules changed, and no longer allow this design."
-        study.move(records[row], pb.TRIAL_STATE_ABANDONED, charged=False)
-    if not allowed.all():
+def _from_queue(study: Study, wanted: int) -> list[Record]:
+    """The first that the budget has room for. Any that the spec now forbids are dropped."""
+    while study.queued:
+        first = heapq.nsmallest(wanted, study.queued.values(), lambda r: (not r.charged, r.id))
+        allowed = study.problem.searchable(study.coordinates(first))
+        if allowed.all():
+            return first[: int(min(wanted, study.room + sum(r.charged for r in first)))]
+        for row in np.flatnonzero(~allowed):
+            first[row].reason = "The bounds or rules changed, and no longer allow this design."
+            study.move(first[row], pb.TRIAL_STATE_ABANDONED, charged=False)
         selection.settle(study)
+    return []
 
 
 def _generation_room(study: Study) -> int:

@@ -4,6 +4,7 @@ A restore works out everything else from the trials. So a backup is whole even i
 between its parts, and nothing in it has to be trusted.
 """
 
+import secrets
 import zlib
 from collections.abc import Iterable, Sequence
 
@@ -65,7 +66,7 @@ def restore(name: str, contents: Sequence[bytes]) -> Study:
     if not parts[-1].last or any(part.uid != first.uid for part in parts):
         raise _damaged("its parts are not all there, or are of different studies")
     definition = first.definition
-    definition.spec.name = name
+    definition.spec.name, definition.incarnation = name, secrets.randbits(64)
     spec.check(definition.spec)
     objectives = [objective.name for objective in definition.spec.objectives]
     if definition.outputs[: len(objectives)] != objectives or not set(

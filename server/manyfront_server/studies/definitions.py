@@ -10,7 +10,7 @@ from google.protobuf.json_format import MessageToDict
 from manyfront.v1.algorithm_pb2 import Algorithm
 from manyfront.v1.resources_pb2 import StudySpec, Variable
 from manyfront_server import engine
-from manyfront_server.studies import limits, spec
+from manyfront_server.studies import limits, logs, spec
 from manyfront_server.studies.algorithm import from_settings, to_settings
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
 from manyfront_server.studies.problem import Problem, declared_outputs
@@ -27,7 +27,8 @@ def define(given: StudySpec, time: int) -> Definition:
         spec=given,
         uid=secrets.randbits(64),
         create_time=time,
-        first_algorithm=given.algorithm,
+        incarnation=secrets.randbits(64),
+        first_method=_method_digest(given),
         outputs=declared_outputs(given),
     )
     if not given.HasField("seed"):
@@ -49,7 +50,7 @@ def differences(definition: Definition, given: StudySpec) -> list[str]:
     offered.CopyFrom(given)
     if not given.HasField("seed"):
         offered.seed = definition.spec.seed
-    if given.algorithm == definition.first_algorithm:
+    if _method_digest(given) == definition.first_method:
         offered.algorithm.CopyFrom(definition.spec.algorithm)
     return list(_differences("", _tree(definition.spec), _tree(offered)))
 
@@ -124,6 +125,11 @@ def _choose(definition: Definition, algorithm: Algorithm) -> None:
     definition.algorithm.CopyFrom(from_settings(settings, names, signs))
     size = definition.algorithm.ByteSize()
     limits.at_most("algorithm (in bytes)", size, limits.SPEC_BYTES, "give fewer directions")
+
+
+def _method_digest(given: StudySpec) -> int:
+    """Of its JSON, since protobuf's own bytes may differ from one version to the next."""
+    return logs.digest(json.dumps(MessageToDict(given.algorithm), sort_keys=True).encode())
 
 
 def _replace(target: Any, source: Any, field: str) -> None:

@@ -34,6 +34,14 @@ def no_study(name: str) -> RefusalError:
     )
 
 
+def damaged(name: str) -> RefusalError:
+    return RefusalError(
+        Code.FAILED_PRECONDITION,
+        f"study: part of {quote(name)} is missing from Redis, perhaps evicted or deleted by hand; "
+        "back it up and restore it under another name, or restore an earlier backup",
+    )
+
+
 def quote(text: str) -> str:
     """Users' text for a message: escaped, and short enough for gRPC's trailers."""
     return repr(text if len(text) <= 130 else text[:127] + "...")
@@ -45,8 +53,8 @@ def listing(items: Iterable[str], most: int = 10, separator: str = ", ") -> str:
     return separator.join(every[:most]) + rest
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
-    """The words " (did you mean ...?)" where a known name is close, else nothing."""
+def suggestion(name: str, known: Iterable[str], words: str = "did you mean {}?") -> str:
+    """The words, in brackets, where a known name is close; else nothing."""
     by_lower = {candidate.lower(): candidate for candidate in known}
     close = difflib.get_close_matches(name[:130].lower(), by_lower, n=1)
-    return f" (did you mean {quote(by_lower[close[0]])}?)" if close else ""
+    return f" ({words.format(quote(by_lower[close[0]]))})" if close else ""

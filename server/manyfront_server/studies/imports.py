@@ -1,12 +1,13 @@
 """Results from elsewhere: an import, or the start of a derived study."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
 from manyfront_server.studies import ledger, limits, selection, telling, views
-from manyfront_server.studies.errors import invalid, listing
+from manyfront_server.studies.errors import invalid, listing, quote, suggestion
 from manyfront_server.studies.problem import Problem
 from manyfront_server.studies.study import Study, pack
 from manyfront_server.studies.v1.records_pb2 import Answer, Record
@@ -23,20 +24,32 @@ class Row(NamedTuple):
 def add_evaluations(study: Study, parts: Iterable[bytes]) -> Answer:
     """Adds the rows of serialised requests, but for those that the study has or once had."""
     rows = _read(study.problem, parts)
-    known = {row.tobytes() for row in study.ledger().log[:, 2:]}
+    results = study.ledger()
+    known = {row.tobytes() for row in results.standing[:, 2:]}
+    # A withdrawn result stays out, unless it comes back corrected, if only in an extra output.
+    withdrawn = {
+        (record.design + record.outputs, telling.comparable(record.extras))
+        for id_ in results.withdrawn
+        if (record := study.record(id_)) and record.state == pb.TRIAL_STATE_INVALIDATED
+    }
     no_outputs = ledger.no_outputs(study.problem)
     answer = Answer()
-    for row in rows:
-        content = row.design + (row.outputs.declared or no_outputs)
-        if content in known:
+    for design, outputs, failure in rows:
+        content = design + (outputs.declared or no_outputs)
+        if content in known or (
+            withdrawn
+            and (design + outputs.declared, telling.comparable(outputs.extras)) in withdrawn
+        ):
             answer.skipped += 1
             continue
         known.add(content)
         answer.added += 1
-        # A design that is queued or out has its result now, and is not run again.
-        record = study.open.get(study.trial_with(row.design) or 0)
-        record = record or study.add(row.design, pb.ORIGIN_IMPORTED)
-        telling.finish(study, record, row.outputs, row.failure, charged=record.charged)
+        # An open trial of that design need not be run now; but one that runs may yet succeed.
+        record = study.open.get(study.trial_with(design) or 0)
+        running = record is not None and record.state == pb.TRIAL_STATE_LEASED
+        if record is None or (running and not outputs.declared):
+            record, running = study.add(design, pb.ORIGIN_IMPORTED), False
+        telling.finish(study, record, outputs, failure, charged=running)
     if answer.added:
         selection.forgive_stall(study)
         selection.select(study)
@@ -46,22 +59,28 @@ def add_evaluations(study: Study, parts: Iterable[bytes]) -> Answer:
 def inherit(study: Study, source: Problem, records: Sequence[Record]) -> int:
     """Copies another study's results. Returns how many lack an output that this one declares."""
     skipped = 0
-    lacking = ""
+    names: set[str] = set()
     finished = [record for record in records if record.state in RESULT_STATES]
     for old in sorted(finished, key=lambda record: record.order):
+        told = views.outputs(source, old)
+        # A design that failed only by an output that is not finite may not need that one now.
+        flawed = any(not math.isfinite(told.get(name, 0)) for name in source.outputs)
+        complete = flawed and all(name in told for name in study.problem.outputs)
+        failed = old.state == pb.TRIAL_STATE_FAILED and not complete
         try:
-            failed = old.state == pb.TRIAL_STATE_FAILED
-            outputs = telling.split(study.problem, views.outputs(source, old), failed=failed)
-        except ValueError as error:
+            outputs = telling.split(study.problem, told, failed=failed, hint=False)
+        except ValueError:
             skipped += 1
-            lacking = str(error).partition(";")[0]
+            names.update(told)
             continue
         record = study.add(old.design, pb.ORIGIN_IMPORTED)
         if old.HasField("run"):
             record.run.CopyFrom(old.run)
         telling.finish(study, record, outputs, outputs.flaw or old.reason, charged=False)
     if skipped and not study.progress.counts.completed:
-        raise invalid("spec", f"no result fits the new study: {lacking}; declare outputs they have")
+        lacking = [quote(n) + suggestion(n, names) for n in study.problem.outputs if n not in names]
+        wanted = listing(lacking) or "every new output"
+        raise invalid("spec", f"no result has {wanted}; declare only outputs that were told")
     selection.forgive_stall(study)
     selection.select(study)
     return skipped
@@ -78,7 +97,9 @@ def _read(problem: Problem, parts: Iterable[bytes]) -> list[Row]:
             try:
                 design = pack(problem.variables.read(evaluation.params))
                 failed = bool(evaluation.failure)
-                outputs = telling.split(problem, evaluation.outputs, failed=failed)
+                outputs = telling.split(
+                    problem, evaluation.outputs, failed=failed, hint=not problems
+                )
                 rows.append(Row(design, outputs, outputs.flaw or evaluation.failure))
             except ValueError as error:
                 label = evaluation.label[:80] or f"evaluations[{len(rows) + len(problems)}]"

@@ -7,7 +7,7 @@ another server got there first, the lane loads the study again and runs the call
 import asyncio
 import contextlib
 import time
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -15,7 +15,7 @@ from typing import Any, Generic, TypeVar
 from manyfront_server.store.store import Loaded, Store
 from manyfront_server.studies import arrays, asking, ledger, logs
 from manyfront_server.studies.clock import Clock
-from manyfront_server.studies.errors import RefusalError, no_study
+from manyfront_server.studies.errors import RefusalError, damaged, no_study
 from manyfront_server.studies.study import Study
 from manyfront_server.studies.v1.records_pb2 import Answer, Definition, Progress, Record
 
@@ -35,11 +35,11 @@ class Call(Generic[T]):
 
     Attributes:
         apply: makes the change. It raises RefusalError only before it has changed anything.
-        size: about how many trials it touches.
+        size: about how many trials of the usual size it touches.
         key: where its answer may be remembered.
         records: trials that it may need, beside the open ones.
-        leases, suspects, ledger: whether it needs the lapsed leases, the suspects' records, or
-            all results.
+        leases, ledger: whether it needs the lapsed leases, or all results.
+        suspects, withdrawn: whether it needs those trials' records.
     """
 
     apply: Callable[[Study], T]
@@ -49,6 +49,7 @@ class Call(Generic[T]):
     leases: bool = False
     suspects: bool = False
     ledger: bool = False
+    withdrawn: bool = False
 
 
 Job = tuple[Call[Any], asyncio.Future[Any]]
@@ -114,11 +115,17 @@ class Lane:
         return jobs
 
     async def _serve(self, jobs: list[Job]) -> None:
+        misses: Counter[bytes] = Counter()
         while jobs := [job for job in jobs if not job[1].done()]:
             calls = [call for call, _ in jobs]
             study = self._study if self._current else await self._load()
             self._current = False
-            if study is None or not await self._fetch(study, calls):
+            if study is None:
+                continue
+            if not await self._fetch(study, calls):
+                misses[study.revision] += 1
+                if misses[study.revision] > 2:  # so it is not the cache that is wrong
+                    raise damaged(self._name)
                 continue
             started = time.monotonic()
             if _heavy(study, calls):
@@ -155,12 +162,16 @@ class Lane:
         progress = Progress.FromString(loaded.head.progress)
         ids = {*loaded.open, *progress.inbox, *arrays.population(loaded.engine)}
         study.at_hand = await self._records(sorted(ids))
-        if not await study.digests.catch_up(self._store, self._name, progress.digests):
+        whole = await study.digests.catch_up(self._store, self._name, progress.digests)
+        if not whole:
             study.digests = logs.Digests()
-            await study.digests.catch_up(self._store, self._name, progress.digests)
+            whole = await study.digests.catch_up(self._store, self._name, progress.digests)
         if (await self._store.peek(self._name, 0, ())).revision != loaded.head.revision:
             self._slowest = max(self._slowest, time.monotonic() - started)
             return None
+        out = progress.counts.leased + progress.counts.queued
+        if not whole or len(study.at_hand) < len(ids) or len(loaded.open) != out:
+            raise damaged(self._name)
         study.take_over(loaded.head.progress, loaded.head.notes, loaded.engine, loaded.open)
         study.revision = loaded.head.revision
         return study
@@ -188,24 +199,26 @@ class Lane:
                 return False
             study.lapsed = dict.fromkeys(peek.lapsed)
             for key, content in peek.answers.items():
-                if (answer := Answer.FromString(content)).uid == study.definition.uid:
+                answer = Answer.FromString(content)
+                if answer.incarnation == study.definition.incarnation:
                     study.answers[key] = answer
                     ids.update(answer.ids)
-        if any(call.suspects for call in calls):
+        if study.lapsed or any(call.suspects for call in calls):
             ids.update(study.progress.suspects)
-        total = study.progress.counts.total
-        if wanted := [id_ for id_ in ids if id_ not in study.open and 0 < id_ <= total]:
-            study.at_hand = await self._records(wanted)
-            if len(study.at_hand) < len(wanted):
-                return False
         if not study.reads_ledger and not any(call.ledger for call in calls):
             study.rows = None
         elif study.rows is None or not study.rows.reaches(study.progress.ledger):
             rows = study.rows or logs.Rows(ledger.width(study.problem))
-            caught_up = await rows.catch_up(self._store, self._name, study.progress.ledger)
-            study.rows = rows if caught_up else None
-            return caught_up
-        return True
+            if not await rows.catch_up(self._store, self._name, study.progress.ledger):
+                study.rows = None
+                return False
+            study.rows = rows
+        if any(call.withdrawn for call in calls):
+            ids.update(study.ledger().withdrawn)
+        total = study.progress.counts.total
+        wanted = [id_ for id_ in ids if id_ not in study.open and 0 < id_ <= total]
+        study.at_hand = await self._records(wanted) if wanted else {}
+        return len(study.at_hand) == len(wanted)
 
     async def _records(self, ids: Sequence[int]) -> dict[int, Record]:
         records = map(Record.FromString, await self._store.records(self._name, ids))

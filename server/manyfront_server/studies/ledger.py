@@ -65,6 +65,16 @@ class Ledger:
     def feasible(self) -> Bools:
         return self.problem.feasible(self.coordinates, self.outputs)
 
+    @property
+    def standing(self) -> Floats:
+        """The log's rows of the completed and failed trials."""
+        return self.log[self._counting & (self.log[:, 1] != WITHDRAWN)]
+
+    @property
+    def withdrawn(self) -> list[int]:
+        """The ids of the trials whose result or failure was taken back."""
+        return [int(id_) for id_ in self.log[self._counting & (self.log[:, 1] == WITHDRAWN), 0]]
+
     def results(self) -> Results:
         return self.problem.results(self.ids, self.coordinates, self.outputs)
 

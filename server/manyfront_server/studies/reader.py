@@ -15,7 +15,7 @@ from manyfront_server import engine
 from manyfront_server.store.store import Overview, Store
 from manyfront_server.studies import arrays, ledger, logs, spec, views
 from manyfront_server.studies.clock import Clock
-from manyfront_server.studies.errors import no_study
+from manyfront_server.studies.errors import damaged, no_study
 from manyfront_server.studies.ledger import Ledger, Snapshot
 from manyfront_server.studies.problem import Problem
 from manyfront_server.studies.study import Study
@@ -24,6 +24,7 @@ from manyfront_server.studies.v1.records_pb2 import Definition, Notes, Progress,
 CACHED_STUDIES = 32
 CACHED_BYTES = 64 * 2**20
 LIGHT_NUMBERS = 5_000
+ATTEMPTS = 5  # a read of several keys is made again if the study was replaced in between
 
 
 class View:
@@ -89,13 +90,15 @@ class Reader:
 
     async def method(self, name: str) -> tuple[View, engine.Plan, engine.State]:
         """The method's present state."""
-        while True:
+        for _ in range(ATTEMPTS):
             view = await self.view(name)
             memory = await self.store.engine(name)
             ids = arrays.population(memory)
             records = await self.records(name, ids)
             if (await self.view(name)).definition == view.definition and len(records) == len(ids):
                 break
+        else:
+            raise damaged(name)
         study = Study(view.definition)
         study.progress = view.progress
         return view, study.plan, study.state_of(memory, records)
@@ -106,9 +109,11 @@ class Reader:
         self._results.move_to_end(name)
         try:
             async with cached.lock:
-                while (snapshot := await self._refresh(name, cached)) is None:
+                for _ in range(ATTEMPTS):
+                    if snapshot := await self._refresh(name, cached):
+                        return snapshot
                     cached.rows = cached.snapshot = None
-                return snapshot
+                raise damaged(name)
         finally:
             self._trim()
 

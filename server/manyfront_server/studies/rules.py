@@ -12,7 +12,7 @@ from manyfront_server.studies.variables import Variables, plain
 # margin keeps a moved design just inside, in whatever order a user adds it up.
 TOLERANCE = 1e-9
 MARGIN = 1e-12
-SWEEPS = 200
+SWEEPS = 30
 STEPS = 50
 SOLVER_SECONDS = 2.0
 
@@ -107,15 +107,60 @@ class Rules:
             coordinates[:, place] = np.abs(values[:, [place]] - table).argmin(axis=1)
         return coordinates + 0.0
 
-    def _excess(self, values: Floats) -> Floats:
+    def _excess(self, values: Floats, tolerance: float | Floats = TOLERANCE) -> Floats:
         """(designs, rules): how far each sum is past its limits, beyond the tolerance."""
         sums = values @ self._terms.T
-        slack = TOLERANCE * (np.abs(values) @ np.abs(self._terms).T)
+        slack = tolerance * (np.abs(values) @ np.abs(self._terms).T)
         excess: Floats = np.maximum(np.maximum(self._min - sums, sums - self._max) - slack, 0)
         return excess
 
     def _project(self, values: Floats, movable: Bools) -> Floats:
-        """Projects on one rule after another, with distances measured in shares of each range."""
+        """The nearest values that obey, with distances measured in shares of each range."""
+        values = self._sweep(values, movable)
+        outside = self._excess(values, MARGIN * (self._min == self._max))
+        if len(stubborn := np.flatnonzero(outside.any(axis=1))):
+            solved = np.array([self._solve(values[row], movable) for row in stubborn])
+            values[stubborn] = self._sweep(solved, movable)
+        return values
+
+    def _solve(self, values: Floats, movable: Bools) -> Floats:
+        """Projects one design on all rules at once; it stays if no move helps.
+
+        This is least-distance programming by way of NNLS (Lawson and Hanson, chapter 23).
+        """
+        from scipy.optimize import nnls
+
+        free = np.flatnonzero(movable & (self._high > self._low))
+        span = (self._high - self._low)[free]
+        terms, unit, sums = self._terms[:, free] * span, np.diag(span), self._terms @ values
+        sides = np.vstack([terms, -terms, unit, -unit])  # sides @ move >= needs
+        needs = np.r_[
+            self._min - sums,
+            sums - self._max,
+            (self._low - values)[free],
+            (values - self._high)[free],
+        ]
+        size = np.linalg.norm(sides, axis=1)
+        used = np.isfinite(needs) & (size > 0)
+        if not used.any():
+            return values
+        # Aim just inside an inequality, but give the rest slack, or rounding could leave no room.
+        inward = np.r_[np.tile(self._min < self._max, 2), np.zeros(2 * len(free), bool)]
+        aims = needs[used] / size[used] + np.where(inward[used], TOLERANCE, -MARGIN / 100)
+        system = np.vstack([sides[used].T / size[used], aims])
+        target = np.r_[np.zeros(len(free)), 1]
+        try:
+            residual = system @ nnls(system, target)[0] - target
+        except RuntimeError:  # out of iterations
+            return values
+        if residual[-1] > -TOLERANCE:
+            return values
+        moved = values.copy()
+        moved[free] -= span * residual[:-1] / residual[-1]
+        return np.clip(moved, self._low, self._high)
+
+    def _sweep(self, values: Floats, movable: Bools) -> Floats:
+        """Projects on one rule after another: quick, unless two rules are nearly parallel."""
         weights = (self._high - self._low) ** 2 * movable
         for _ in range(SWEEPS):
             before = values

@@ -147,7 +147,7 @@ class Studies(Listings):
         telling.check(request)
         call = Call(
             lambda study: telling.tell(study, request),
-            len(request.reports),
+            max(len(request.reports), request.ByteSize() // 100),
             records=[report.trial_id for report in request.reports],
             suspects=any(report.HasField("failure") for report in request.reports),
         )
@@ -190,7 +190,7 @@ class Studies(Listings):
             return answer
 
         answer = await self._submit(
-            request.study, Call(apply, limits.TRIALS_PER_CALL, key, ledger=True)
+            request.study, Call(apply, limits.TRIALS_PER_CALL, key, ledger=True, withdrawn=True)
         )
         return api.ImportTrialsResponse(added=answer.added, skipped=answer.skipped)
 

@@ -177,7 +177,7 @@ class Study:
         self.progress.logged += 1
 
     def remember(self, request: str, answer: Answer) -> None:
-        answer.uid = self.definition.uid
+        answer.incarnation = self.definition.incarnation
         self.answers[request] = answer
         self.changes.answers[request] = answer.SerializeToString()
 

@@ -16,6 +16,7 @@ from manyfront_server.studies.v1.records_pb2 import Record
 Verdict = tuple[api.Outcome.ValueType, str]
 RECORDED: Verdict = api.OUTCOME_RECORDED, ""
 DUPLICATE: Verdict = api.OUTCOME_DUPLICATE, ""
+HINTS = 3  # a call
 DETAIL_BYTES = 380  # so that 10,000 receipts fit in a reply
 
 
@@ -36,9 +37,10 @@ def check(request: api.TellRequest) -> None:
 def tell(study: Study, request: api.TellRequest) -> api.TellResponse:
     response = api.TellResponse()
     spent = study.progress.counts.spent
+    refused = 0
     for report in request.reports:
-        record = study.record(report.trial_id)
-        outcome, detail = _judge(study, record, report)
+        outcome, detail = _judge(study, report, hint=refused < HINTS)
+        refused += outcome == api.OUTCOME_INVALID
         receipt = response.receipts.add(trial_id=report.trial_id, outcome=outcome)
         if detail:
             receipt.detail = detail.encode()[:DETAIL_BYTES].decode(errors="ignore")
@@ -53,8 +55,8 @@ def tell(study: Study, request: api.TellRequest) -> api.TellResponse:
     return response
 
 
-def split(problem: Problem, told: Mapping[str, float], *, failed: bool) -> Outputs:
-    """Raises ValueError if the numbers cannot be taken."""
+def split(problem: Problem, told: Mapping[str, float], *, failed: bool, hint: bool) -> Outputs:
+    """Raises ValueError if the numbers cannot be taken. A hint at a misspelt name is costly."""
     if len(told) > limits.OUTPUTS:
         raise ValueError(f"it has {len(told):,} outputs; at most {limits.OUTPUTS:,} are kept")
     extras = dict(told.items())
@@ -67,9 +69,9 @@ def split(problem: Problem, told: Mapping[str, float], *, failed: bool) -> Outpu
     numbers = [value for value in values if value is not None]
     if len(numbers) < len(values):
         missing = [name for name in problem.outputs if name not in told]
-        hint = suggestion(missing[0], extras).replace("did you mean", "was it meant by")
+        close = suggestion(missing[0], extras if hint else (), "it has {}")
         raise ValueError(
-            f"it lacks the output {listing(map(quote, missing), most=4)}{hint}; "
+            f"it lacks the output {listing(map(quote, missing), most=4)}{close}; "
             "give every objective and constrained output, or report a failure"
         )
     if not all(map(math.isfinite, numbers)):
@@ -91,8 +93,13 @@ def finish(study: Study, record: Record, outputs: Outputs, reason: str, *, charg
         failures.fail(study, record, reason, charged=charged)
 
 
-def _judge(study: Study, record: Record | None, report: api.Report) -> Verdict:
-    if record is None:
+def comparable(numbers: Mapping[str, float]) -> frozenset[tuple[str, str]]:
+    """Equal for equal numbers, even where one is NaN."""
+    return frozenset((name, value.hex()) for name, value in numbers.items())
+
+
+def _judge(study: Study, report: api.Report, *, hint: bool) -> Verdict:
+    if (record := study.record(report.trial_id)) is None:
         total = study.progress.counts.total
         return api.OUTCOME_NOT_FOUND, f"There is no trial {report.trial_id}; the study has {total}."
     attempt = record.attempt
@@ -109,7 +116,7 @@ def _judge(study: Study, record: Record | None, report: api.Report) -> Verdict:
     try:
         if fault not in pb.Fault.values():
             raise ValueError(f"failure.fault = {fault} is not a known fault")
-        outputs = split(study.problem, report.outputs, failed=failed)
+        outputs = split(study.problem, report.outputs, failed=failed, hint=hint)
     except ValueError as error:
         return api.OUTCOME_INVALID, f"The report on trial {record.id} is refused: {error}."
     if fault != pb.FAULT_DESIGN:
@@ -119,7 +126,7 @@ def _judge(study: Study, record: Record | None, report: api.Report) -> Verdict:
         _end_attempt(study, record, report, outputs)
         return RECORDED
 
-    replaceable = record.provisional and record.state == pb.TRIAL_STATE_FAILED and outputs.declared
+    replaceable = record.provisional and record.state == pb.TRIAL_STATE_FAILED
     if record.state in FINISHED and not replaceable:
         return _compare(record, outputs)
     _keep_run(record, report)
@@ -145,18 +152,15 @@ def _end_attempt(study: Study, record: Record, report: api.Report, outputs: Outp
 def _compare(record: Record, outputs: Outputs) -> Verdict:
     if not record.outputs and not outputs.declared:
         return DUPLICATE
-    if record.outputs == outputs.declared and _bits(record.extras) == _bits(outputs.extras):
+    if record.outputs == outputs.declared and comparable(record.extras) == comparable(
+        outputs.extras
+    ):
         return DUPLICATE
     has = "other outputs" if record.outputs else "a failure"
     return api.OUTCOME_CONFLICT, (
         f"Trial {record.id} is finished with {has}, and the first report stands. To replace it, "
         "invalidate the trial and import the right result."
     )
-
-
-def _bits(numbers: Mapping[str, float]) -> dict[str, str]:
-    """Comparable even where a number is NaN."""
-    return {name: value.hex() for name, value in numbers.items()}
 
 
 def _keep_extras(record: Record, outputs: Outputs) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from manyfront.v1.resources_pb2 import Trial, Value, Variable
 from manyfront_server.engine.types import Bools, Floats, Ints
-from manyfront_server.studies.errors import listing, quote, suggestion
+from manyfront_server.studies.errors import listing, quote
 
 Plain = float | int | str | bool
 MOST_LEVELS = 10**9  # a wider whole range is searched as a continuous one, and rounded
@@ -123,7 +123,7 @@ class Variables:
             coordinates.append(self._coordinate(column, params[name]))
         if len(params) > len(self.names):
             extra = min(set(params) - set(self.names))
-            raise ValueError(f"{quote(extra)} is not a variable{suggestion(extra, self.names)}")
+            raise ValueError(f"{quote(extra)} is not a variable")
         return coordinates
 
     def _coordinate(self, column: int, value: Value) -> float:

@@ -191,7 +191,8 @@ class StudyServiceServicer(object):
 
     def CreateStudy(self, request, context):
         """Creates a study. The same spec again returns the existing one, and raises its budget if the
-        new one is higher. Another spec under the same name is ALREADY_EXISTS, with the differences.
+        new one is higher, or sets it if there was none. Another spec under the same name is
+        ALREADY_EXISTS, with the differences.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

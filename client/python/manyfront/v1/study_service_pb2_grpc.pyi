@@ -39,7 +39,8 @@ class StudyServiceStub:
         manyfront.v1.study_service_pb2.CreateStudyResponse,
     ]
     """Creates a study. The same spec again returns the existing one, and raises its budget if the
-    new one is higher. Another spec under the same name is ALREADY_EXISTS, with the differences.
+    new one is higher, or sets it if there was none. Another spec under the same name is
+    ALREADY_EXISTS, with the differences.
     """
 
     GetStudy: grpc.UnaryUnaryMultiCallable[
@@ -206,7 +207,8 @@ class StudyServiceAsyncStub:
         manyfront.v1.study_service_pb2.CreateStudyResponse,
     ]
     """Creates a study. The same spec again returns the existing one, and raises its budget if the
-    new one is higher. Another spec under the same name is ALREADY_EXISTS, with the differences.
+    new one is higher, or sets it if there was none. Another spec under the same name is
+    ALREADY_EXISTS, with the differences.
     """
 
     GetStudy: grpc.aio.UnaryUnaryMultiCallable[
@@ -375,7 +377,8 @@ class StudyServiceServicer(metaclass=abc.ABCMeta):
         context: _ServicerContext,
     ) -> typing.Union[manyfront.v1.study_service_pb2.CreateStudyResponse, collections.abc.Awaitable[manyfront.v1.study_service_pb2.CreateStudyResponse]]:
         """Creates a study. The same spec again returns the existing one, and raises its budget if the
-        new one is higher. Another spec under the same name is ALREADY_EXISTS, with the differences.
+        new one is higher, or sets it if there was none. Another spec under the same name is
+        ALREADY_EXISTS, with the differences.
         """
 
     @abc.abstractmethod

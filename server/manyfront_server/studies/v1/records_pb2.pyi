@@ -24,17 +24,22 @@ class Definition(google.protobuf.message.Message):
     ALGORITHM_FIELD_NUMBER: builtins.int
     UID_FIELD_NUMBER: builtins.int
     CREATE_TIME_FIELD_NUMBER: builtins.int
-    FIRST_ALGORITHM_FIELD_NUMBER: builtins.int
+    FIRST_METHOD_FIELD_NUMBER: builtins.int
     OUTPUTS_FIELD_NUMBER: builtins.int
     SOURCE_FIELD_NUMBER: builtins.int
+    INCARNATION_FIELD_NUMBER: builtins.int
     uid: builtins.int
     """Random; tells this study from an earlier one of the same name."""
     create_time: builtins.int
     """Milliseconds since 1970."""
+    first_method: builtins.int
+    """A digest of the method as first asked for, so that the study file still resumes a steered study."""
     source: builtins.str
     """The study that it was derived from, or the upload that restored it, so that the call can be
     repeated.
     """
+    incarnation: builtins.int
+    """Random, and unlike the uid drawn again by a restore."""
     @property
     def spec(self) -> manyfront.v1.resources_pb2.StudySpec:
         """As the user gave it, with the seed filled in."""
@@ -42,10 +47,6 @@ class Definition(google.protobuf.message.Message):
     @property
     def algorithm(self) -> manyfront.v1.algorithm_pb2.Algorithm:
         """With every choice made."""
-
-    @property
-    def first_algorithm(self) -> manyfront.v1.algorithm_pb2.Algorithm:
-        """The method as first asked for, so that the study file still resumes a steered study."""
 
     @property
     def outputs(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
@@ -58,12 +59,13 @@ class Definition(google.protobuf.message.Message):
         algorithm: manyfront.v1.algorithm_pb2.Algorithm | None = ...,
         uid: builtins.int = ...,
         create_time: builtins.int = ...,
-        first_algorithm: manyfront.v1.algorithm_pb2.Algorithm | None = ...,
+        first_method: builtins.int = ...,
         outputs: collections.abc.Iterable[builtins.str] | None = ...,
         source: builtins.str = ...,
+        incarnation: builtins.int = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["algorithm", b"algorithm", "first_algorithm", b"first_algorithm", "spec", b"spec"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["algorithm", b"algorithm", "create_time", b"create_time", "first_algorithm", b"first_algorithm", "outputs", b"outputs", "source", b"source", "spec", b"spec", "uid", b"uid"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["algorithm", b"algorithm", "spec", b"spec"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["algorithm", b"algorithm", "create_time", b"create_time", "first_method", b"first_method", "incarnation", b"incarnation", "outputs", b"outputs", "source", b"source", "spec", b"spec", "uid", b"uid"]) -> None: ...
 
 global___Definition = Definition
 
@@ -356,13 +358,13 @@ class Answer(google.protobuf.message.Message):
     ATTEMPTS_FIELD_NUMBER: builtins.int
     ADDED_FIELD_NUMBER: builtins.int
     SKIPPED_FIELD_NUMBER: builtins.int
-    UID_FIELD_NUMBER: builtins.int
+    INCARNATION_FIELD_NUMBER: builtins.int
     added: builtins.int
     """For QueueTrials and ImportTrials, how many were new."""
     skipped: builtins.int
     """For ImportTrials, how many were known."""
-    uid: builtins.int
-    """The study's uid. An answer outlives its study, and must not pass to a new one of the same name."""
+    incarnation: builtins.int
+    """The study's. An answer outlives its study, and must not pass to a later one of the same name."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """The trials."""
@@ -378,9 +380,9 @@ class Answer(google.protobuf.message.Message):
         attempts: collections.abc.Iterable[builtins.int] | None = ...,
         added: builtins.int = ...,
         skipped: builtins.int = ...,
-        uid: builtins.int = ...,
+        incarnation: builtins.int = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["added", b"added", "attempts", b"attempts", "ids", b"ids", "skipped", b"skipped", "uid", b"uid"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["added", b"added", "attempts", b"attempts", "ids", b"ids", "incarnation", b"incarnation", "skipped", b"skipped"]) -> None: ...
 
 global___Answer = Answer
 
