@@ -82,9 +82,9 @@ def few_directions(seeds: range) -> None:
         runs.line("geometric mean", "", "", runs.geometric_mean(ratios))
 
 
-def _median_igd(label, case, directions, generations, seeds, **given) -> float:
+def _median_igd(label, case, targets, generations, seeds, **given) -> float:
     def measure(study) -> float:
-        return case.igd(runs.reported(study), directions)
+        return case.igd(runs.reported(study), targets)
 
     settings = Settings(name="nsga3", mode="generational", **given)
     budget = generations * given["population"]
