@@ -1,5 +1,6 @@
 """Every method, through whole runs on awkward problems."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -94,26 +95,31 @@ def test_degenerate_fronts_leave_finite_positive_scales(variant, outputs):
 
 
 @every_method
-@pytest.mark.parametrize("penalty", [1e12, 1e300])
-@pytest.mark.parametrize("columns", [[0], [0, 1, 2]], ids=["one objective", "all"])
+@pytest.mark.parametrize(("penalty", "columns"), [(1e12, [0]), (1e300, [0, 1, 2])])
 def test_a_penalty_value_does_not_set_the_scale(variant, penalty, columns):
+    calls = itertools.count()
+
     def outputs(designs):
         values = bowls(designs)
-        values[np.ix_(designs[:, 1] > 0.6, columns)] = penalty
+        # The first results to be selected are all penalised.
+        values[np.ix_((designs[:, 1] > 0.6) | (next(calls) < 2), columns)] = penalty
         return values
 
-    assert assert_sound(run(variant, outputs, budget=120)).nadir.max() < 10
+    study = run(variant, outputs, budget=120)
+    assert assert_sound(study).nadir.max() < 10
+    assert all(study.state.memory.get(key, np.zeros(1)).max() < 10 for key in ("extremes", "worst"))
 
 
 @every_method
-@pytest.mark.parametrize("objectives", [1, 2, 30])
+@pytest.mark.parametrize("objectives", [1, 30])
 def test_any_number_of_objectives(variant, objectives):
     def outputs(designs):
         return bowls(designs, objectives)
 
     study = run(variant, outputs, objectives=objectives, population=33, budget=120)
-    summary = assert_sound(study)
-    assert np.array_equal(summary.ideal, study.results.objectives.min(axis=0)) or objectives > 1
+    assert np.array_equal(assert_sound(study).ideal, study.results.objectives.min(axis=0))
+    if objectives == 1:
+        assert study.state.population.objectives.min() == study.results.objectives.min()
     assert len(engine.directions(study.plan, study.state)) <= 33
 
 

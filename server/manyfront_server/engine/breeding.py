@@ -63,7 +63,9 @@ def propose_plainly(plan: Plan, state: State, count: int, fresh: Fresh) -> Propo
         if not missing:
             break
         # A few children are copies of a parent, and in a discrete space most can be.
-        spare = missing // (3 if plan.settings.refine else 32) + attempt * (missing + _SPARE)
+        spare = missing // (3 if plan.settings.refine else 32) + attempt * (
+            min(missing, 512) + _SPARE
+        )
         children = offspring(plan, state, missing + spare, random)
         found.append(claim(children, missing, fresh))
         missing -= len(found[-1])

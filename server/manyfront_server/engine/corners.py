@@ -46,7 +46,10 @@ def estimate(plan: Plan, objectives: Floats, memory: Memory) -> Memory:
         objectives = np.concatenate([memory["extremes"], objectives])
     objectives, _, memory = normalisation.screened(objectives, None, memory)
     worst = objectives.max(axis=0)
-    memory = {**memory, "worst": np.maximum(worst, memory.get("worst", worst))}
+    # One of the very first results may have been a penalty value, before that could be told.
+    known, fence = memory.get("worst", worst), memory["fence"]
+    known = np.where((fence > 0) & (known > fence), worst, known)
+    memory = {**memory, "worst": np.maximum(worst, known)}
     extremes = objectives[scores(plan, objectives, memory).argmin(axis=0)]
     # Definition 2 takes each objective from its own corner, which holds only for a simplex.
     nadir = normalisation.widened(memory["ideal"], extremes.max(axis=0), worst)

@@ -32,5 +32,5 @@ def screen(objectives: Floats, fence: Floats) -> tuple[Bools | None, Floats]:
         limit[column] = max(fence[column], 10 ** min(2 * high - low + _DECADES, 305))
         if len(logs) >= _CONVINCING:
             fence[column] = limit[column]
-    sound = (objectives <= limit).all(axis=1)
+    sound = np.asarray((objectives <= limit).all(axis=1), dtype=np.bool_)
     return (sound if sound.any() and not sound.all() else None), fence

@@ -28,7 +28,7 @@ def children(plan: Plan, state: State, count: int, random: Generator) -> Floats:
     feasible = mating.feasible_count(state) if plan.objectives > 1 else 0
     kinds[(kinds == _AIM) & (mothers >= (feasible if feasible > 1 else 0))] = _NUDGE
     designs = state.population.designs
-    bred = designs[mothers]
+    bred: Floats = designs[mothers]
     for kind in sorted(set(kinds.tolist())):
         rows = np.flatnonzero(kinds == kind)
         if kind == _AIM:
@@ -82,4 +82,5 @@ def aim(plan: Plan, members: Results, memory: Memory, directions: Floats, rows: 
     mix = np.zeros_like(distances)
     mix[each[:, None], neighbours] = shares
     mix[each, rows] = -shares.sum(axis=1)
-    return members.designs[rows] + (mix @ members.designs) * ~plan.space.unordered
+    aimed: Floats = members.designs[rows] + (mix @ members.designs) * ~plan.space.unordered
+    return aimed

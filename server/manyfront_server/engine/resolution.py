@@ -65,15 +65,17 @@ def resolve(
     outline = Outline(space, objectives, constraints, budget)
     _check_values(settings)
     _check_points(settings, objectives)
-    if settings.name in (None, "auto"):
+    who = settings.name
+    if who in (None, "auto"):
         settings, outline = auto.choose(settings, outline)
+        who = f"{settings.name}, which auto chose,"
     method = METHODS[str(settings.name)]
     for key in (field.name for field in fields(settings)):
         if getattr(settings, key) is not None and key not in _SHARED | method.uses:
             users = ", ".join(name for name, other in METHODS.items() if key in other.uses)
             raise SettingError(
                 key,
-                f"{settings.name} does not use it; leave it out, or set name to one of: {users}",
+                f"{who} does not use it; leave it out, or set name to one of: {users}",
             )
     if settings.assist_until is not None and not settings.assist:
         raise SettingError("assist_until", "has no effect without assist = true; set that too")

@@ -51,7 +51,8 @@ def patches(centres: Floats, pattern: Floats, shrink: float) -> Floats:
     objectives = pattern.shape[1]
     offsets = np.maximum(centres - shrink / objectives, 0) + 1e-300
     offsets *= (1 - shrink) / offsets.sum(axis=1, keepdims=True)
-    return (offsets[:, None] + shrink * pattern).reshape(-1, objectives)
+    shifted: Floats = offsets[:, None] + shrink * pattern
+    return shifted.reshape(-1, objectives)
 
 
 def _directions(plan: Plan, memory: Memory) -> Floats:
