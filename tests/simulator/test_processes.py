@@ -67,6 +67,19 @@ def test_a_timeout_ends_the_whole_tree_and_nothing_else(project, client):
     assert [alive(pid) for pid in project.lines("pids")] == [False] * 4
 
 
+def test_runs_after_a_timeout_or_a_killed_keeper_go_on_as_usual(project, client):
+    script = f"""echo $$ >> "$HERE/pids"
+        case ${{PWD##*/}} in 1) sleep 300;; 3) kill -9 $PPID; sleep 300;; esac; {RESULT}"""
+    trials = project.write(script, "timeout = 3", budget=4).work(client).trials()
+    assert [(trial.state, trial.attempt) for trial in trials] == [
+        ("failed", 1),
+        ("completed", 1),
+        ("completed", 2),
+        ("completed", 1),
+    ]
+    assert not any(map(alive, project.lines("pids")))
+
+
 def test_a_stopped_worker_hands_back_and_a_killed_ones_trial_expires(project, server, client):
     study = client.create_study(project.write(GATED, budget=4).file)
     stopped = project.start_worker(server)

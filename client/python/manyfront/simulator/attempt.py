@@ -1,9 +1,10 @@
-"""One run of the program: start it under a keeper, and wait for how it ends."""
+"""The worker's side of a keeper: start a program under it, and wait for how it ends."""
 
 import contextlib
 import json
 import math
 import os
+import queue
 import signal
 import subprocess
 import sys
@@ -45,61 +46,84 @@ def command_for(simulator: Simulator, trial_id: int, params: Values) -> list[str
     return [fill(word, values, "simulator.command") for word in simulator.command]
 
 
-def run_program(
-    simulator: Simulator,
-    folder: Path,
-    trial_id: int,
-    params: Values,
-    note: Path,
-    stop: threading.Event,
-) -> Ending:
-    """Run the program in `folder`, and return when none of its processes is left.
+class Keeper:
+    """A keeper process, which runs one program at a time until it is stopped or closed."""
 
-    The ending is also written to `note`, whose stem marks the run's processes.
-    """
-    values = simulator.values(trial_id, params)
-    job = {
-        "command": command_for(simulator, trial_id, params),
-        "environment": {
-            "PWD": str(folder),
-            **{
-                k: fill(v, values, "simulator.environment")
-                for k, v in simulator.environment.items()
-            },
-        },
-        "stdin": simulator.stdin,
-        "timeout": simulator.timeout,
-        "note": str(note),
-        "marker": note.stem,
-    }
-    # The keeper stands apart from the terminal, so that Ctrl-C reaches the worker alone.
-    process = subprocess.Popen(
-        [sys.executable, "-P", keeper.__file__],
-        bufsize=0,
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        cwd=folder,
-        env={name: value for name, value in os.environ.items() if name != "MANYFRONT_TOKEN"},
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
-    assert process.stdin and process.stdout
-    lifeline = process.stdin
+    def __init__(self) -> None:
+        # It stands apart from the terminal, so that Ctrl-C reaches the worker alone.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", keeper.__file__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            cwd=os.path.abspath(os.sep),  # and holds on to no folder
+            env={name: value for name, value in os.environ.items() if name != "MANYFRONT_TOKEN"},
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        assert self._process.stdin
+        self._lifeline = self._process.stdin
+        self._answers: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, name="manyfront-keeper", daemon=True).start()
 
-    def relay_stop() -> None:
-        while not lifeline.closed and not stop.wait(0.5):
-            pass
-        lifeline.close()
+    @property
+    def ready(self) -> bool:
+        return not self._lifeline.closed and self._process.poll() is None
 
-    with process:  # which closes the lifeline and waits, also on Ctrl-C
+    def close(self) -> None:
+        """Return once the keeper has ended, and with it whatever it ran."""
+        with contextlib.suppress(OSError):
+            self._lifeline.close()
+        self._process.wait()
+
+    def run(
+        self,
+        simulator: Simulator,
+        folder: Path,
+        trial_id: int,
+        params: Values,
+        note: Path,
+        stop: threading.Event,
+    ) -> Ending:
+        """Run the program in `folder`, and return when none of its processes is left.
+
+        The ending is also written to `note`, whose stem marks the run's processes.
+        """
+        values = simulator.values(trial_id, params)
+        added = {name: fill(text, values, name) for name, text in simulator.environment.items()}
+        job = {
+            "command": command_for(simulator, trial_id, params),
+            "environment": {"PWD": str(folder.absolute()), **added},
+            "folder": str(folder.absolute()),
+            "stdin": simulator.stdin,
+            "timeout": simulator.timeout,
+            "note": str(note.absolute()),
+            "marker": note.stem,
+        }
         with contextlib.suppress(OSError):  # the keeper was killed
-            lifeline.write(json.dumps(job).encode() + b"\n")
-        threading.Thread(target=relay_stop, daemon=True).start()
-        answer = process.stdout.read()
-    if answer:
-        return Ending(**json.loads(answer))
-    keeper.end_processes(note.stem)
-    return read_note(note) or Ending("unstarted", detail="the process that watched it was killed")
+            self._lifeline.write(json.dumps(job).encode() + b"\n")
+            self._lifeline.flush()
+        answer = None
+        while answer is None:
+            if stop.is_set():
+                self.close()
+            with contextlib.suppress(queue.Empty):
+                answer = self._answers.get(timeout=0.1)
+        if answer:
+            ending = Ending(**json.loads(answer))
+            if ending.how == "stopped":  # perhaps by a signal, and then it takes no more jobs
+                self.close()
+            return ending
+        self.close()
+        keeper.end_processes(note.stem)
+        lost = Ending("unstarted", detail="the process that watched it was killed")
+        return read_note(note) or (Ending("stopped") if stop.is_set() else lost)
+
+    def _listen(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as lines:
+            for line in lines:
+                self._answers.put(line)
+        self._answers.put(b"")
 
 
 def read_note(note: Path, min_age: float = -math.inf) -> Ending | None:

@@ -1,21 +1,24 @@
-"""A script that stands between a worker and one run of a program, and outlives either.
+"""A script that runs a worker's programs, one at a time, and outlives the worker.
 
-It notes on disk how the program ended as soon as it has, so that a finished run survives the
-worker. It ends everything that the program started: at the timeout, when the program is done,
-and when its own standard input closes, which is how a worker says stop, or shows that it died.
+It takes a job as a line of JSON on standard input, and answers in a line how the program ended.
+It also notes that on disk at once, so that a finished run survives the worker. It ends everything
+that the program started: at the timeout, when the program is done, and when its own standard input
+closes, which is how a worker says stop, or shows that it died.
 
-It starts once a run, so it imports little, and nothing of Manyfront.
+It imports nothing of Manyfront, to stay small.
 """
 
 import contextlib
 import errno
 import json
 import os
+import queue
 import signal
 import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -34,22 +37,40 @@ _PR_SET_CHILD_SUBREAPER = 36
 
 
 def main() -> None:
-    line = sys.stdin.buffer.readline()
-    if not line.endswith(b"\n"):  # the worker died at once
-        return
-    job = json.loads(line)
     adopts = _adopt_orphans()
-    ending = _run(job)
-    with contextlib.suppress(OSError):  # a full disk; the worker is told below all the same
-        write_whole(job["note"], json.dumps(ending).encode())
-    # A logger at the end of a pipe may need a moment to finish.
-    deadline = time.monotonic() + (1.0 if ending["how"] == "exited" else 0.0)
-    while adopts and _has_children() and time.monotonic() < deadline:
-        time.sleep(0.01)
-    if not adopts or _has_children():
-        ending["leftovers"] = end_processes(job["marker"], root=os.getpid())
-    with contextlib.suppress(OSError):  # the worker is dead
-        os.write(1, json.dumps(ending).encode())
+    home = os.getcwd()
+    jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    stopped = False
+
+    def stop(*_: object) -> None:
+        nonlocal stopped
+        stopped = True
+        jobs.put(b"")
+
+    def listen() -> None:
+        # Unbuffered, since Python cannot exit while a thread holds a buffer's lock.
+        with open(0, "rb", buffering=0, closefd=False) as lines:
+            for line in lines:
+                jobs.put(line)
+        stop()
+
+    for number in STOP_SIGNALS:  # Slurm signals every process of a job
+        signal.signal(number, stop)
+    threading.Thread(target=listen, daemon=True).start()
+    while (line := jobs.get()).endswith(b"\n") and not stopped:
+        job = json.loads(line)
+        ending = _run(job, lambda: stopped)
+        os.chdir(home)
+        with contextlib.suppress(OSError):  # a full disk; the worker is told below all the same
+            write_whole(job["note"], json.dumps(ending).encode())
+        # A logger at the end of a pipe may need a moment to finish.
+        deadline = time.monotonic() + (1.0 if ending["how"] == "exited" else 0.0)
+        while adopts and _has_children() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        if not adopts or _has_children():
+            ending["leftovers"] = end_processes(job["marker"], root=os.getpid())
+        with contextlib.suppress(OSError):  # the worker is dead
+            os.write(1, json.dumps(ending).encode() + b"\n")
 
 
 def write_whole(path: str, data: bytes) -> None:
@@ -63,6 +84,7 @@ def end_processes(marker: str, root: int | None = None) -> int:
     """End the processes that carry the marker or descend from one or from `root`. Count them."""
     import psutil
 
+    psutil.process_iter.cache_clear()  # ids may have been reused since an earlier run
     seen: set[psutil.Process] = set()
     started = time.monotonic()
     # Look again and again, since a dying process may still start others. One that is stuck in
@@ -99,19 +121,12 @@ def _find(marker: str, root: int | None, seen: "set[psutil.Process]") -> "list[p
     return alive
 
 
-def _run(job: dict[str, Any]) -> dict[str, Any]:
+def _run(job: dict[str, Any], is_stopped: Callable[[], bool]) -> dict[str, Any]:
     """Start the program, and return how it ended, or why it has to."""
-    stopped = False
     over = threading.Event()
-
-    def stop(*_: object) -> None:
-        nonlocal stopped
-        stopped = True
-
-    for number in STOP_SIGNALS:  # Slurm signals every process of a job
-        signal.signal(number, stop)
     started = time.monotonic()
     try:
+        os.chdir(job["folder"])
         with (
             open(job["stdin"] or os.devnull, "rb") as stdin,
             open(STDOUT, "wb") as stdout,
@@ -140,16 +155,11 @@ def _run(job: dict[str, Any]) -> dict[str, Any]:
         program.wait()
         over.set()
 
-    def await_worker() -> None:
-        os.read(0, 1)
-        stop()
-
-    for watch in (await_program, await_worker):
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=await_program, daemon=True).start()
     deadline = started + (job["timeout"] or float("inf"))
-    while not over.wait(0.1) and not stopped and time.monotonic() < deadline:
+    while not over.wait(0.1) and not is_stopped() and time.monotonic() < deadline:
         pass
-    seconds = time.monotonic() - started
+    seconds, stopped = time.monotonic() - started, is_stopped()
     # A program that is told to stop may write what it has and exit 0, which is not a result.
     if stopped or not over.is_set():
         return {"how": "stopped" if stopped else "timed out", "seconds": seconds}

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from manyfront import errors, reports
 from manyfront.loop import LEASE, Ending, Loop, Options, log
-from manyfront.simulator.attempt import read_note, run_program
+from manyfront.simulator.attempt import Keeper, read_note
 from manyfront.simulator.folder import make_folder, write_inputs
 from manyfront.simulator.keeper import end_processes
 from manyfront.simulator.settings import Simulator
@@ -52,6 +52,7 @@ class Worker:
         self._spool = Spool(simulator.runs)
         self._deadline = deadline
         self._entries: dict[tuple[int, str], Entry] = {}
+        self._keepers: dict[int, Keeper] = {}  # by thread; starting one takes longer than a tell
         self._longest = 0.0
         # Until a run has been timed. A generous timeout must not keep the worker from starting.
         timeout = simulator.timeout or 0.0
@@ -88,6 +89,8 @@ class Worker:
             ) from None
         finally:
             alarm.cancel()
+            for keeper in list(self._keepers.values()):
+                keeper.close()
         if self._breakage:
             raise errors.Error(
                 f"{self._most_faults} runs in a row failed through this machine's fault, at no cost"
@@ -153,7 +156,10 @@ class Worker:
         self._entries[trial.id, trial.ticket] = entry
         self._spool.add(entry)
         write_inputs(simulator, folder, trial.id, trial.params)
-        ending = run_program(
+        keeper = self._keepers.get(threading.get_ident())
+        if not (keeper and keeper.ready):
+            keeper = self._keepers[threading.get_ident()] = Keeper()
+        ending = keeper.run(
             simulator, folder, trial.id, trial.params, self._spool.note(entry), stop
         )
         if ending.killed:
@@ -194,6 +200,7 @@ def run_once(simulator: Simulator, folder: Path, trial_id: int, params: Values) 
     """Run one design in an empty folder, outside any study."""
     write_inputs(simulator, folder, trial_id, params)
     note = folder / f".{uuid.uuid4().hex}.end"
-    ending = run_program(simulator, folder, trial_id, params, note, threading.Event())
+    with contextlib.closing(Keeper()) as keeper:
+        ending = keeper.run(simulator, folder, trial_id, params, note, threading.Event())
     note.unlink(missing_ok=True)
     return judge(simulator, folder, ending)
