@@ -86,6 +86,11 @@ def test_a_spread_of_any_count_is_more_even_than_a_random_one():
     assert least_gap(spread) > 2 * least_gap(simplex.uniform(4, 50, default_rng(0)))
 
 
+@pytest.mark.parametrize(("objectives", "count"), [(2, 1001), (30, 7), (30, 4000)])
+def test_a_spread_has_exactly_as_many_distinct_directions_as_asked(objectives, count):
+    assert len(simplex.distinct(simplex.spread(objectives, count))) == count
+
+
 def test_supplied_directions_are_normalised_and_get_the_axes_once():
     assert as_set(simplex.supplied(2, ((1, 3), (7, 0)))) == [(0, 1), (0.25, 0.75), (1, 0)]
 

@@ -10,6 +10,7 @@ from manyfront_server.engine.settings import Point, Settings, chosen
 from manyfront_server.engine.types import Floats
 
 _CANDIDATES = 8  # for each direction that is wanted
+_MOST_PICKS = 1_000
 
 
 def lattice_size(objectives: int, divisions: tuple[int, ...]) -> int:
@@ -64,7 +65,13 @@ def spread(objectives: int, count: int) -> Floats:
     fixed = distinct(np.vstack([np.full(objectives, 1 / objectives), np.eye(objectives)]))
     if count <= len(fixed) or objectives == 1:
         return frozen(fixed[:count])
-    candidates = uniform(objectives, _CANDIDATES * count, np.random.default_rng(0))
+    random = np.random.default_rng(0)
+    if count > _MOST_PICKS:
+        # Picking is quadratic, so most of a large set is a lattice, and if need be random.
+        fixed = lattice(objectives, chosen(largest_lattice(objectives, count)))
+        drawn = uniform(objectives, max(0, count - len(fixed) - _MOST_PICKS), random)
+        fixed = np.vstack([fixed, drawn])
+    candidates = uniform(objectives, _CANDIDATES * min(count, _MOST_PICKS), random)
     picks = furthest_first(candidates, fixed, count - len(fixed))
     return frozen(np.vstack([fixed, candidates[picks]]))
 
