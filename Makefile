@@ -4,7 +4,7 @@ BIN := .venv/bin
 # The oldest generator whose stubs we ship; pyproject.toml's lower bounds match it.
 GENERATOR := grpcio-tools==1.71.2 mypy-protobuf==3.6.0
 
-.PHONY: demo test lint stubs
+.PHONY: demo test lint stubs benchmarks
 
 demo: .venv/.product
 	$(BIN)/manyfront demo car-cab
@@ -19,6 +19,8 @@ lint: .venv/.lint stubs
 	$(BIN)/lint-imports
 	$(BIN)/buf lint
 	@test -z "$$(git status --porcelain -- '*_pb2*')" || { echo "Commit the regenerated stubs."; exit 1; }
+
+benchmarks: .venv/.test .venv/.benchmark
 
 PROTOC := .venv/generator/bin/python -m grpc_tools.protoc -Iproto
 stubs: export PATH := $(CURDIR)/.venv/generator/bin:$(PATH)

@@ -32,6 +32,7 @@ class Changes:
         opened: trials that are now leased, or queued (None).
         closed: trials that are no longer open.
         lapsed: trials whose lapsed lease is ended. The commit fails if one has been renewed since.
+        unanswered: request ids that were taken to be new. The commit fails if one is not.
         logs: chunks to append, by the log's name.
         answers: what requests gave, by request id, kept for a day.
         uploads: staged uploads that are used up.
@@ -43,6 +44,7 @@ class Changes:
     opened: dict[int, Lease | None] = field(default_factory=dict)
     closed: list[int] = field(default_factory=list)
     lapsed: list[int] = field(default_factory=list)
+    unanswered: set[str] = field(default_factory=set)
     logs: dict[str, list[bytes]] = field(default_factory=dict)
     answers: dict[str, bytes] = field(default_factory=dict)
     uploads: list[str] = field(default_factory=list)

@@ -33,6 +33,7 @@ for i = 3, #KEYS do answers[i - 2] = redis.call('GET', KEYS[i]) end
 return {
   redis.call('HGET', KEYS[1], 'revision'),
   redis.call('ZRANGEBYSCORE', KEYS[2], '-inf', ARGV[1], 'LIMIT', 0, 10000),
+  redis.call('ZRANGE', KEYS[2], 0, 0, 'WITHSCORES')[2] or 'inf',
   answers,
 }
 """
@@ -55,15 +56,19 @@ redis.call('SET', KEYS[2], ARGV[1], 'PX', ARGV[2])
 return {head, redis.call('HKEYS', KEYS[3]), redis.call('HGETALL', KEYS[4])}
 """
 
-# KEYS: head, turn, deadlines, then the others that are written.
-# ARGV: the expected revision, this server, now, the number of lapsed leases that are taken over and
-# their trials; then for each write its name, its key's place, its number of arguments, and those.
+# KEYS: head, turn, deadlines, answers that must not exist, then the others that are written.
+# ARGV: the expected revision, this server, now, the number of those answers, the number of lapsed
+# leases that are taken over and their trials; then for each write its name, its key's place, its
+# number of arguments, and those.
 COMMIT = """#!lua
 local holder = redis.call('GET', KEYS[2])
 if holder and holder ~= ARGV[2] then return 0 end
 if (redis.call('HGET', KEYS[1], 'revision') or '') ~= ARGV[1] then return 0 end
-local at = 5 + ARGV[4]
-for i = 5, at - 1 do
+for i = 4, 3 + ARGV[4] do
+  if redis.call('EXISTS', KEYS[i]) == 1 then return 0 end
+end
+local at = 6 + ARGV[5]
+for i = 6, at - 1 do
   local deadline = redis.call('ZSCORE', KEYS[3], ARGV[i])
   if deadline and tonumber(deadline) > tonumber(ARGV[3]) then return 0 end
 end

@@ -54,6 +54,7 @@ class Overview(NamedTuple):
 class Peek(NamedTuple):
     revision: bytes | None
     lapsed: list[int]
+    first_deadline: float
     answers: dict[str, bytes]
 
 
@@ -109,9 +110,9 @@ class Store:
 
     async def peek(self, study: str, now: int, requests: Sequence[str]) -> Peek:
         keys = self._keys(study, "head", "deadlines", *(f"answer:{id_}" for id_ in requests))
-        revision, lapsed, answers = await self._redis.run(scripts.PEEK, keys, [now])
+        revision, lapsed, first, answers = await self._redis.run(scripts.PEEK, keys, [now])
         known = {id_: answer for id_, answer in zip(requests, answers, strict=True) if answer}
-        return Peek(revision, sorted(map(int, lapsed)), known)
+        return Peek(revision, sorted(map(int, lapsed)), float(first), known)
 
     async def load(self, study: str, turn: int) -> Loaded | None:
         """Reads a study in order to change it, and takes the turn to, for `turn` milliseconds."""
@@ -164,8 +165,10 @@ class Store:
             # still write, or it would confirm an earlier commit that no replica has.
             changes.head["revision"] = revision
         places = {"head": 1, "turn": 2, "deadlines": 3}
-        arguments: list[Argument] = [revision, self._server, now, len(changes.lapsed)]
-        arguments += changes.lapsed
+        for request in changes.unanswered:
+            places[f"answer:{request}"] = len(places) + 1
+        arguments: list[Argument] = [revision, self._server, now, len(changes.unanswered)]
+        arguments += len(changes.lapsed), *changes.lapsed
         for name, key, values in changes.commands():
             arguments += name, places.setdefault(key, len(places) + 1), len(values)
             arguments += values

@@ -193,11 +193,14 @@ class Lane:
         study.now = self._clock.now()
         keys = [call.key for call in calls if call.key]
         ids = {id_ for call in calls for id_ in call.records}
-        if keys or any(call.leases for call in calls):
+        if study.now.service < study.first_deadline and not _heavy(study, calls):
+            # Nearly always, no lease has lapsed and the requests are new. The commit checks.
+            study.changes.unanswered.update(keys)
+        elif keys or any(call.leases for call in calls):
             peek = await self._store.peek(self._name, study.now.service, keys)
             if peek.revision != study.revision:
                 return False
-            study.lapsed = dict.fromkeys(peek.lapsed)
+            study.lapsed, study.first_deadline = dict.fromkeys(peek.lapsed), peek.first_deadline
             for key, content in peek.answers.items():
                 answer = Answer.FromString(content)
                 if answer.incarnation == study.definition.incarnation:

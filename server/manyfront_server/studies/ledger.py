@@ -68,7 +68,7 @@ class Ledger:
     @property
     def standing(self) -> Floats:
         """The log's rows of the completed and failed trials."""
-        return self.log[self._counting & (self.log[:, 1] != WITHDRAWN)]
+        return self.log.compress(self._counting & (self.log[:, 1] != WITHDRAWN), axis=0)
 
     @property
     def withdrawn(self) -> list[int]:

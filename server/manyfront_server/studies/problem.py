@@ -63,7 +63,7 @@ class Problem:
     def obeys(self, coordinates: Floats) -> Bools:
         if self.rules is None:
             return np.ones(len(coordinates), bool)
-        return ~np.any(self.rules.broken(coordinates), axis=1)
+        return np.asarray(~self.rules.broken(coordinates).any(axis=1), bool)
 
     def feasible(self, coordinates: Floats, outputs: Floats) -> Bools:
         met: Bools = (self.constraints(outputs) <= 0).all(axis=1) & self.obeys(coordinates)

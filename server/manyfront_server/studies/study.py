@@ -3,6 +3,7 @@
 Nothing here waits or does I/O. `lanes` fetches what a call needs first and commits afterwards.
 """
 
+import math
 import zlib
 from collections.abc import Collection, Iterable, Sequence
 
@@ -30,6 +31,7 @@ class Study:
         open, queued: the trials that are leased or queued, and only the queued ones.
         inbox: completed trials that wait for selection.
         rows: the log of results, kept only while calls need it.
+        first_deadline: no lease lapses before this, since heartbeats only lengthen them.
         now, lapsed, answers, at_hand: fetched for the calls of the present commit.
     """
 
@@ -42,6 +44,7 @@ class Study:
         self.inbox: list[Record] = []
         self.digests = logs.Digests()
         self.rows: logs.Rows | None = None
+        self.first_deadline = -math.inf
         self.now = Moment(definition.create_time, 0)
         self._stored: dict[str, bytes] = {}
         self._begin()
@@ -62,6 +65,7 @@ class Study:
         """Becomes what is stored. The open, waiting and population's records must be at hand."""
         records = self.at_hand
         self._begin()
+        self.first_deadline = -math.inf
         self._stored = {"progress": progress, "notes": notes}
         self.progress, self.notes = Progress.FromString(progress), Notes.FromString(notes)
         self.open = {id_: records[id_] for id_ in open_ids}
@@ -83,7 +87,7 @@ class Study:
     @property
     def room(self) -> float:
         """How many more trials the budget has a place for."""
-        return (self.definition.spec.budget or np.inf) - self.progress.charged
+        return (self.definition.spec.budget or math.inf) - self.progress.charged
 
     @property
     def reads_ledger(self) -> bool:
@@ -153,7 +157,9 @@ class Study:
         if state in OPEN:
             self.open[id_] = record
             changes.opened[id_] = lease
-            if state == pb.TRIAL_STATE_QUEUED:
+            if lease:
+                self.first_deadline = min(self.first_deadline, lease.deadline)
+            else:
                 self.queued[id_] = record
         elif before in OPEN:
             del self.open[id_]

@@ -48,6 +48,7 @@ class Variables:
         self.log = np.array([v.real.log or v.integer.log for v in variables])
         self.whole = np.array([not variable.HasField("real") for variable in variables])
         self.unordered = np.array([variable.HasField("choices") for variable in variables])
+        self._any_log, self._any_whole = bool(self.log.any()), bool(self.whole.any())
         self._columns = list(zip(self.names, self.whole.tolist(), self.lists, strict=True))
 
         # Each whole value owns the stretch that rounds to it, the two at the ends included.
@@ -87,13 +88,14 @@ class Variables:
 
     def from_cube(self, designs: Floats) -> Floats:
         values = self._start + designs * self._width
-        if self.log.any():
-            values[:, self.log] = np.exp(values[:, self.log])
-        if self.whole.any():
-            values[:, self.whole] = np.rint(values[:, self.whole])
+        if self._any_log:
+            np.exp(values, out=values, where=self.log)
+            np.copyto(values, self.low, where=designs <= 0)
+        if self._any_whole:
+            np.rint(values, out=values, where=self.whole)
+        np.copyto(values, self.high, where=designs >= 1)  # so that both ends are exact
         values = np.minimum(np.maximum(values, self.low), self.high)
-        # The ends are exact, and adding zero turns -0.0 into 0.0, which has another digest.
-        return np.where(designs >= 1, self.high, np.where(designs <= 0, self.low, values)) + 0.0
+        return values + 0.0  # turns -0.0 into 0.0, which has another digest
 
     def to_cube(self, coordinates: Floats) -> Floats:
         """For designs within the bounds."""
@@ -144,7 +146,7 @@ class Variables:
         raise ValueError(f"{name} = {show(value)} {problem}")
 
     def _scaled(self, values: Floats) -> Floats:
-        if not self.log.any():
+        if not self._any_log:
             return values
         return np.log(values, out=values.copy(), where=self.log)
 
