@@ -114,7 +114,9 @@ class Algorithm(google.protobuf.message.Message):
     shrink: builtins.float
     """rnsga3: the width of the region around each aspiration, as a share of the whole front."""
     nadir_way: builtins.str
-    """nadir: "dnpe" (one search for each corner, the default) or "axes" (NSGA-III on the axes)."""
+    """nadir: "dnpe" (one search for each corner; the default up to 10 objectives) or "axes"
+    (NSGA-III on the axes).
+    """
     nadir_share: builtins.float
     """maoea-igd: the share of the budget that is spent on finding the nadir point."""
     nadir_until: builtins.int

@@ -9,12 +9,16 @@ from manyfront_server.engine.plan import Contest, Method, Plan, Survivors
 from manyfront_server.engine.settings import Outline, Settings
 from manyfront_server.engine.types import Ints, SettingError, State
 
+_MOST_FOR_DNPE = 10  # objectives; with more it seldom finds every corner
+
 
 def choose(settings: Settings, outline: Outline) -> Settings:
     # Four members a corner is what the counts in Deb and Jain's table XIII are multiples of.
     settings = sizing.holding(settings, outline.objectives, max(12, 4 * outline.objectives))
-    if settings.nadir_way != "axes":
-        return corners.with_defaults(settings).with_defaults(nadir_way="dnpe", crossover_rate=0.9)
+    dnpe = outline.objectives <= _MOST_FOR_DNPE or settings.nadir_weight is not None
+    settings = settings.with_defaults(nadir_way="dnpe" if dnpe else "axes")
+    if settings.nadir_way == "dnpe":
+        return corners.with_defaults(settings).with_defaults(crossover_rate=0.9)
     if settings.nadir_weight is not None:
         raise SettingError("nadir_weight", 'only nadir_way = "dnpe" uses it; leave it out')
     return settings
