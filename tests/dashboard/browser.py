@@ -27,7 +27,10 @@ def chromium(path, *flags):
 
 def brush(page, name, start, end):
     """Drags along an axis of the parallel coordinates, between two shares of its height."""
-    box = page.locator(f'[data-axis="{name}"] .handle').bounding_box()
+    handle = f'[data-axis="{name}"] .handle'
+    page.wait_for_selector(handle)
+    # In one step, because a refresh may replace the axis.
+    box = page.evaluate("s => document.querySelector(s).getBoundingClientRect().toJSON()", handle)
     middle = box["x"] + box["width"] / 2
     page.mouse.move(middle, box["y"] + 1 + start * (box["height"] - 2))
     page.mouse.down()

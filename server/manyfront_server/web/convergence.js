@@ -112,6 +112,11 @@ export function convergenceView(facts) {
       const series = [ideals, nadirs].map((points) =>
         points.map((point) => point.get(objective.name)),
       );
+      // The server keeps a constant objective's nadir a hair from its ideal, which is no range.
+      series[1] = series[1].map((nadir, step) => {
+        const ideal = series[0][step];
+        return Math.abs(nadir - ideal) <= 1e-11 * Math.abs(ideal) + 1e-290 ? ideal : nadir;
+      });
       const [low, high] = extent(series.flat());
       const traces = series.map((y, which) => ({
         x,

@@ -1,6 +1,6 @@
 // Parallel coordinates with brushing. Plotly's own need WebGL, which remote desktops often lack.
 
-import { button, card, checkbox, fill, h, renew, svg } from "./dom.js";
+import { button, card, checkbox, h, renew, svg } from "./dom.js";
 import { digitsFor, limit, number, shortened, titled, whole } from "./format.js";
 import { CHOSEN, INK, MUTED, SHADES } from "./plot.js";
 import { cell, DOMINATED, FRONT, INFEASIBLE } from "./results.js";
@@ -51,7 +51,7 @@ export function parallelView(selection, onchange) {
       ruler(column, selection.extent(column), SIDE + gap * place),
     );
     overlay.setAttribute("width", width);
-    fill(
+    renew(
       overlay,
       axes.map((axis) => drawAxis(axis, gap, selection.brushes.get(axis.column.name))),
     );
@@ -98,7 +98,7 @@ export function parallelView(selection, onchange) {
     return count;
   }
 
-  // The overlay holds the drag, so that it outlives the axes, which every refresh replaces.
+  // The overlay holds the drag, so that it outlives the axes, which a refresh may replace.
   const pointer = (event) => event.clientY - overlay.getBoundingClientRect().top;
   overlay.addEventListener("pointerdown", (event) => {
     const axis = axes.find(
