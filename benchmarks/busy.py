@@ -14,6 +14,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import manyfront
 from manyfront.tables import write_csv
@@ -77,8 +78,8 @@ def busy_share(folder: Path, budget: int, algorithm: str) -> tuple[float, float]
     return float(busy / (WORKERS * (last - first))), float(ends.max() - first)
 
 
-def import_cost(folder: Path, rows: int) -> tuple[float, list[float]]:
-    """Return the seconds of `manyfront import`, and the peak MB of command, server, store."""
+def import_cost(folder: Path, rows: int) -> tuple[float, float, list[float]]:
+    """Return an import's seconds, its CPU seconds, and the peak MB of command, server and store."""
     random = np.random.default_rng(1)
     designs = random.random((rows, len(VARIABLES)))
     points = random.random((len(OBJECTIVES), len(VARIABLES)))
@@ -90,18 +91,23 @@ def import_cost(folder: Path, rows: int) -> tuple[float, list[float]]:
         manyfront.connect(server.address) as client,
     ):
         study = client.create_study(study_file(folder, 100, ""))
-        started = time.perf_counter()
+        others = [server.process.pid, server.store_process().pid]
+        started, cpu = time.perf_counter(), cpu_seconds(others)
         arguments = ["import", "busy", str(table), "--server", server.address]
         with subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL) as command:
             peak = 0.0
             while command.poll() is None:
                 peak = max(peak, peak_megabytes(command.pid))
                 time.sleep(0.02)
-        seconds = time.perf_counter() - started
+        seconds, cpu = time.perf_counter() - started, cpu_seconds(others) - cpu
         if command.returncode or study.status().counts.completed != rows:
             raise RuntimeError(f"the import of {rows} rows failed")
-        others = (server.process, server.store_process())
-        return seconds, [peak, *(peak_megabytes(process.pid) for process in others)]
+        return seconds, cpu, [peak, *map(peak_megabytes, others)]
+
+
+def cpu_seconds(pids: list[int]) -> float:
+    """Of these processes, and of our children that have ended."""
+    return sum(os.times()[2:4]) + sum(sum(psutil.Process(pid).cpu_times()[:2]) for pid in pids)
 
 
 def peak_megabytes(pid: int) -> float:
@@ -122,15 +128,13 @@ def main() -> None:
                 share, seconds = busy_share(Path(folder), options.budget, algorithm)
             print(f"| {label} | {share:.1%} | {seconds:.0f} |", flush=True)
     if options.part != "workers":
-        print("\n| Rows | Seconds | Against a quarter | Peak MB: command + server + store |")
+        print("\n| Rows | Seconds | CPU seconds | Peak MB: command + server + store |")
         print("|---|---|---|---|")
-        times = []
         for rows in (options.rows // 4, options.rows // 2, options.rows):
             with tempfile.TemporaryDirectory() as folder:
-                seconds, peaks = import_cost(Path(folder), rows)
-            times.append(seconds)
+                seconds, cpu, peaks = import_cost(Path(folder), rows)
             memory = f"{' + '.join(f'{peak:.0f}' for peak in peaks)} = {sum(peaks):.0f}"
-            print(f"| {rows:,} | {seconds:.1f} | {seconds / times[0]:.1f} | {memory} |", flush=True)
+            print(f"| {rows:,} | {seconds:.1f} | {cpu:.1f} | {memory} |", flush=True)
 
 
 if __name__ == "__main__":
