@@ -52,6 +52,8 @@ class Options:
     outlast_pause: bool = False
     # Seconds that `stop` gives running jobs to return, before their trials are handed back.
     grace: float = 0.0
+    # Where an Ask is slow beside a job, hold a few trials ready, so that no thread waits for one.
+    look_ahead: bool = False
     # Called before each Ask. Once it is false, the running jobs finish and the loop ends.
     may_ask: Callable[[], bool] = lambda: True
     # Called in the job's thread with each report, to put it somewhere safe. Without it the loop
@@ -88,6 +90,7 @@ class Loop:
         self._threads = 0
         self._unanswered: service.AskRequest | None = None
         self._ask_at = 0.0
+        self._ask_seconds = self._job_seconds = 0.0  # moving averages
         self._held_up = False  # by a generation that is not complete
         self._away_since: float | None = None
         self._stop_time: float | None = None
@@ -152,7 +155,14 @@ class Loop:
             self._collect(min(max(self._ask_at - time.monotonic(), 0.0), 1.0) if urgent else 0.2)
 
     def _wants_trials(self) -> bool:
-        return not self._ending and len(self._running) < self._options.workers
+        return not self._ending and self._room() > 0
+
+    def _room(self) -> int:
+        """How many more trials to hold: one a thread, and those that three Asks' time uses up."""
+        workers, spare = int(self._options.workers), 0
+        if self._options.look_ahead and self._job_seconds:
+            spare = min(workers // 2, round(3 * workers * self._ask_seconds / self._job_seconds))
+        return workers + spare - len(self._running)
 
     def _ask(self) -> None:
         options = self._options
@@ -162,7 +172,7 @@ class Loop:
         # The reply to an unanswered Ask may have been lost: the same request gets its trials.
         request = self._unanswered = self._unanswered or service.AskRequest(
             study=self._study.name,
-            count=int(options.workers) - len(self._running),
+            count=max(self._room(), 1),
             request_id=uuid.uuid4().hex,
             lease=self._lease,
             worker=options.name,
@@ -181,6 +191,8 @@ class Loop:
             self.drain()
             return
         self._unanswered = self._away_since = None
+        if response.trials and not waits:
+            self._ask_seconds = _average(self._ask_seconds, time.monotonic() - started)
         self.detail = response.detail
         self._held_up = response.shortage == service.SHORTAGE_WAITING
         for message in response.trials:
@@ -202,7 +214,7 @@ class Loop:
         if self._ending:
             self._done.put((attempt, _handed_back(trial)))
             return
-        if self._threads < len(self._running):
+        if self._threads < min(len(self._running), self._options.workers):
             self._threads += 1
             threading.Thread(target=self._work, name="manyfront-worker", daemon=True).start()
         self._todo.put(attempt)
@@ -212,7 +224,10 @@ class Loop:
             trial = attempt.trial
             report = _handed_back(trial)
             try:
-                outcome = self._job(trial, attempt.stop)
+                started = time.monotonic()
+                unwanted = self._ending or attempt.stop.is_set()  # while it waited for a thread
+                outcome = report if unwanted else self._job(trial, attempt.stop)
+                self._job_seconds = _average(self._job_seconds, time.monotonic() - started)
                 failed = outcome.HasField("failure") and outcome.failure.fault != FAULT_NONE
                 if not (failed and (attempt.stop.wait(_SIGNAL_LAG) or self._stop_time)):
                     report = outcome
@@ -298,6 +313,10 @@ class Loop:
                 oldest = {a.trial.id: a for a in sorted(attempts, key=lambda a: -a.trial.attempt)}
                 for trial_id in unwanted:
                     oldest[trial_id].stop.set()
+
+
+def _average(old: float, new: float) -> float:
+    return 0.9 * old + 0.1 * new if old else new
 
 
 def _handed_back(trial: Trial) -> service.Report:

@@ -118,8 +118,9 @@ class Sheet:
         table = self._table = read_table(self.path, required, optional + ours, labels=labels)
         known = {*required, *optional, *(ours if self._is_export() else ours[:2])}
         for column in table.columns:
-            texts = [text for row in table.rows if (text := row.cells.get(column))]
-            if column in known or not texts or re.fullmatch(r"Unnamed: \d+", column):
+            if column in known or re.fullmatch(r"Unnamed: \d+", column):
+                continue
+            if not (texts := [text for row in table.rows if (text := row.cells.get(column))]):
                 continue
             try:
                 for text in texts:

@@ -65,6 +65,7 @@ class Worker:
             lease=lease,
             outlast_pause=outlast_pause,
             grace=_GRACE,
+            look_ahead=True,
             may_ask=self._has_time,
             keep=self._keep,
             on_receipt=self._settle,
