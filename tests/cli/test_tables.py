@@ -239,3 +239,24 @@ def test_a_written_table_reads_back_exactly_or_is_refused(study, tmp_path, rows,
             )
             for e in read_back
         ]
+
+
+def test_a_header_may_carry_the_declared_unit_but_no_other(client, command, name):
+    study = client.create_study(spec(name, variables={"x": {"low": 0, "high": 9, "unit": "mm"}}))
+    Path("old.csv").write_text("Runs of May\nX (m);f;g\n2;1;1\n")
+    assert "no column 'x'" in command("import", name, "old.csv").err
+    Path("old.csv").write_text("Runs of May\nX [mm];f;g\n2;1;1\n")
+    assert command("import", name, "old.csv").code == 0
+    assert study.trial(1).params == {"x": 2}
+
+
+def test_a_corrected_row_of_an_asked_table_is_imported_after_its_trial_is_withdrawn(command, study):
+    command("ask", study.name, "--count", 2, "--out", "todo.csv")
+    told, still_open = read("todo.csv")
+    write("todo.csv", [told | {"f": 1, "g": 1}, still_open])
+    command("tell", study.name, "todo.csv")
+    command("invalidate", study.name, 1)
+    write("todo.csv", [told | {"f": 2, "g": 1}, still_open])
+    assert "is invalidated; import" in command("tell", study.name, "todo.csv").err
+    assert command("import", study.name, "todo.csv", "--json").json["added"] == 1
+    assert [trial.state for trial in study.trials()] == ["invalidated", "leased", "completed"]

@@ -5,7 +5,9 @@ import sys
 
 import pytest
 
+from manyfront_cli import options
 from manyfront_cli.main import execute
+from tests.support.ports import free_port
 
 RESULT = 'echo $2 >> "$HERE/started"; echo "f $1" > results.json'
 PORTS = ["--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"]
@@ -113,3 +115,50 @@ from manyfront.simulator.keeper import STOP_SIGNALS
 print(*(number.name for number in STOP_SIGNALS))
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "SIGINT SIGTERM\n"
+
+
+def test_run_resumes_from_any_folder_and_keeps_a_steered_budget(
+    project, command, monkeypatch, tmp_path
+):
+    project.write(RESULT, budget=2)
+    assert command("run", "study.toml")[0] == 0
+    assert command("budget", project.name, "3", "--data-dir", "manyfront-data")[0] == 0
+    monkeypatch.chdir(tmp_path)
+    code, text = command("run", str(project.file))
+    assert code == 0 and "Warning" not in text and project.lines("started") == ["1", "2", "3"]
+
+
+def test_commands_read_what_run_left_when_no_server_is_running(project, command, monkeypatch):
+    monkeypatch.delenv("MANYFRONT_SERVER", raising=False)
+    monkeypatch.setattr(options, "DEFAULT_ADDRESS", f"127.0.0.1:{free_port()}")
+    monkeypatch.setattr(options, "connect", None)  # no other server may be called
+    project.write(RESULT, budget=2)
+    command("run", "study.toml")
+    code, text = command("status", project.name)
+    assert code == 0 and "2 of 2" in text and "No server is running" in text
+    code, text = command("status", project.name.upper())
+    assert code == 1 and f"did you mean '{project.name}'" in text
+    code, text = command("list", "--data-dir", "runs")
+    assert code == 1 and "holds no studies" in text
+
+
+def test_run_warns_when_outputs_are_read_otherwise_and_sends_new_goals_to_derive(project, command):
+    project.write("echo f = $1", "outputs.f = { pattern = 'f' }", budget=1)
+    command("run", "study.toml")
+    project.write("echo f = $1", "outputs.f = { pattern = 'f', scale = 1000 }", budget=2)
+    code, text = command("run", "study.toml")
+    assert code == 0 and "read otherwise than for the 1 results" in text
+    project.file.write_text(project.file.read_text().replace("minimize", "maximize"))
+    code, text = command("run", "study.toml")
+    assert code == 1 and "derive" in text and "--amend" not in text
+
+
+@pytest.mark.parametrize(
+    ("table", "hint"),
+    [
+        ("outputs.f = { pattern = 'MASS (KG)' }", r"write 'MASS \(KG\)'"),
+        ("outputs.ff = { pattern = 'MASS' }", "'f' has no pattern (but 'ff' has)"),
+    ],
+)
+def test_a_slip_in_a_pattern_is_pointed_out(project, table, hint):
+    assert hint in project.write("echo 'MASS (KG) 2'", table).once().failure.reason

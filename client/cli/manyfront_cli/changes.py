@@ -11,7 +11,7 @@ from manyfront.numbers import NumberError, parse_number
 from manyfront.text import quote
 from manyfront_cli.options import REMOTE, Json, Name, Remote, StudyFile
 from manyfront_cli.studies import confirm
-from manyfront_cli.terminal import say, say_json
+from manyfront_cli.terminal import say, say_json, warn
 
 
 def budget(
@@ -66,9 +66,12 @@ def steer(
         if method:
             keys["name"] = method
         try:
-            confirm(study.steer(budget=budget, **keys), json)
+            status = study.steer(budget=budget, **keys)
         except InvalidError as error:  # the server speaks of a study file's keys
             raise InvalidError(str(error).replace("set name to", "set --method to")) from None
+    confirm(status, json)
+    if status.state == "finished":
+        warn("Nothing more is simulated until its budget is raised, with --budget.")
 
 
 def amend(file: StudyFile, /, *, json: Json = False, remote: Remote = REMOTE) -> None:

@@ -21,7 +21,7 @@ from manyfront.simulator.worker import run_once
 from manyfront.tables import match_name
 from manyfront.trial import in_order
 from manyfront.v1.resources_pb2 import FAULT_MACHINE, StudySpec
-from manyfront_cli.local import Local
+from manyfront_cli.local import open_folder
 from manyfront_cli.options import Json, StudyFile
 from manyfront_cli.status import method
 from manyfront_cli.terminal import brief, counted, say, say_fields, say_json, warn
@@ -75,10 +75,8 @@ def _connect(server: str | None) -> Iterator[Client]:
         with connect(server) as client:
             yield client
         return
-    with tempfile.TemporaryDirectory() as folder:
-        local = Local(Path(folder), listen="127.0.0.1:0", http="127.0.0.1:0")
-        with local.connect(quiet=True) as client:
-            yield client
+    with tempfile.TemporaryDirectory() as folder, open_folder(Path(folder)) as client:
+        yield client
 
 
 def _first_trial(client: Client, spec: StudySpec, chosen: list[str]) -> Trial:

@@ -5,10 +5,13 @@ from typing import Literal
 
 from manyfront import Client, InvalidError, Study
 from manyfront_cli import vehicles
-from manyfront_cli.local import LEASE, LOCAL, Local, run_study
+from manyfront_cli.local import LOCAL, Local
 from manyfront_cli.options import Json
+from manyfront_cli.whole_study import run_study
 
 BUDGET = 400
+# The workers die with this server, so after a SIGKILL nobody is left to renew their leases.
+LEASE = 10.0
 
 
 def demo(

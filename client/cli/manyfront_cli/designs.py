@@ -12,6 +12,7 @@ from manyfront.tables import write_csv
 from manyfront.trial import STATES
 from manyfront.v1.study_service_pb2 import OUTCOME_DUPLICATE, OUTCOME_RECORDED
 from manyfront_cli.options import REMOTE, Json, Name, Remote
+from manyfront_cli.progress import BY_HAND
 from manyfront_cli.results import put_table
 from manyfront_cli.terminal import counted, say, say_json, warn
 
@@ -50,7 +51,7 @@ def ask(
         if out:
             write_csv(out, header, [])  # find out before anything is leased
         try:
-            trials, shortage = study._ask(count, seconds, 0, "by hand")
+            trials, shortage = study._ask(count, seconds, 0, BY_HAND)
         finally:
             if out and out.is_file():
                 out.unlink()

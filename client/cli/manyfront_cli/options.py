@@ -1,5 +1,6 @@
 """The options that commands share."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,9 @@ from cyclopts import Parameter
 
 from manyfront.client import Client, connect
 from manyfront.connection import DEFAULT_ADDRESS, PATIENCE, read_token
+from manyfront.errors import InvalidError
+from manyfront_cli.local import DATA_DIR, is_free, open_folder
+from manyfront_cli.terminal import warn
 
 Name = Annotated[str, Parameter(help="The study's name.")]
 StudyFile = Annotated[Path, Parameter(help="The study file.")]
@@ -16,26 +20,54 @@ Json = Annotated[bool, Parameter(help="Print JSON, for scripts.", show_default=F
 
 @Parameter(name="*", group="Connection")
 @dataclass(frozen=True)
-class Remote:
-    """How to reach a running server. A command takes it as `remote: Remote = REMOTE`.
+class Server:
+    """How to reach a running server.
 
     Parameters
     ----------
     server
-        The server's gRPC address: HOST:PORT, or https://HOST:PORT for TLS.
+        The gRPC address: HOST:PORT, by default 127.0.0.1:7821, or https://HOST:PORT for TLS.
     token_file
         A file that holds the access token. MANYFRONT_TOKEN may hold the token itself.
     tls_ca
         Use TLS, and trust the certificates in this PEM file.
     """
 
-    server: Annotated[str, Parameter(env_var="MANYFRONT_SERVER")] = DEFAULT_ADDRESS
+    server: Annotated[str | None, Parameter(env_var="MANYFRONT_SERVER")] = None
     token_file: Annotated[Path | None, Parameter(env_var="MANYFRONT_TOKEN_FILE")] = None
     tls_ca: Annotated[Path | None, Parameter(env_var="MANYFRONT_TLS_CA")] = None
 
-    def connect(self, patience: float = PATIENCE) -> Client:
+    def connect(self, patience: float = PATIENCE) -> AbstractContextManager[Client]:
         token = read_token(self.token_file) if self.token_file else None
         return connect(self.server, token=token, tls_ca=self.tls_ca, patience=patience)
 
 
+@Parameter(name="*", group="Connection")
+@dataclass(frozen=True)
+class Remote(Server):
+    """A server, or the folder that `demo` or `run` left. Commands take `remote: Remote = REMOTE`.
+
+    Parameters
+    ----------
+    data_dir
+        Open this folder's studies, with no server. By default manyfront-data, if no server runs.
+    """
+
+    data_dir: Path | None = None
+
+    def connect(self, patience: float = PATIENCE) -> AbstractContextManager[Client]:
+        if self.data_dir:
+            if not (self.data_dir / "store").is_dir():
+                raise InvalidError(
+                    f"--data-dir {self.data_dir} holds no studies: name the folder that `demo`, "
+                    "`run` or `serve` used"
+                )
+            return open_folder(self.data_dir)
+        if not self.server and (DATA_DIR / "store").is_dir() and is_free(DEFAULT_ADDRESS):
+            warn(f"No server is running, so this uses the studies in {DATA_DIR}.")
+            return open_folder(DATA_DIR)
+        return super().connect(patience)
+
+
+SERVER = Server()
 REMOTE = Remote()

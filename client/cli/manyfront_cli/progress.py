@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from manyfront import Error, Status, Study
 from manyfront_cli.terminal import brief, duration, warn
 
+BY_HAND = "by hand"  # the worker that `manyfront ask` leases to
 _LOG_AT_LEAST = 60.0  # seconds between lines while the count moves, where tenths are slow to come
 
 
@@ -41,7 +42,10 @@ def spent(status: Status) -> str:
 
 def _line(status: Status) -> str:
     counts = status.counts
-    parts = [spent(status), f"{counts.leased:,} running"]
+    by_hand = status.workers.get(BY_HAND, 0)
+    parts = [spent(status), f"{counts.leased - by_hand:,} running"]
+    if by_hand:
+        parts.append(f"{by_hand:,} waiting for `manyfront tell`")
     if counts.failed:
         parts.append(f"{counts.failed:,} failed")
     if status.state == "paused":

@@ -27,13 +27,14 @@ def report(
     name: Name,
     /,
     *,
-    out: Annotated[Path, Parameter(help="The HTML file to write.")],
+    out: Annotated[Path | None, Parameter(help="The file to write, by default NAME.html.")] = None,
     json: Json = False,
     remote: Remote = REMOTE,
 ) -> None:
     """Write a study as one web page, which opens with no server and no network."""
     with remote.connect() as client:
         page = web.report(_record(client.study(name))).encode()
+    out = out or Path(f"{name}.html")
     with replacing(out) as file:
         file.write(page)
     if json:

@@ -1,14 +1,18 @@
 """`manyfront run`."""
 
+from contextlib import suppress
+from dataclasses import replace
+from json import dumps, loads
 from pathlib import Path
 
 from manyfront import Client, ConflictError, PausedError, Study, studyfile
 from manyfront.loop import Ending
 from manyfront.simulator.settings import load_simulator
 from manyfront.simulator.worker import Worker
-from manyfront_cli.local import LOCAL, Local, run_study
+from manyfront_cli.local import DATA_DIR, LOCAL, Local
 from manyfront_cli.options import Json, StudyFile
 from manyfront_cli.terminal import warn
+from manyfront_cli.whole_study import run_study
 from manyfront_cli.work import Workers, stopped_by_signals
 
 
@@ -34,23 +38,22 @@ def run(
     """
     loaded = studyfile.load(file)
     simulator = load_simulator(file, loaded)
-    budget = loaded.spec.budget if loaded.spec.HasField("budget") else None
+    local = replace(local, data_dir=local.data_dir or file.parent / DATA_DIR)
     code = 0
 
     def create(client: Client) -> Study:
         try:
             study = client.create_study(file)
         except ConflictError as error:
+            study = client.study(loaded.spec.name)
+            studyfile.changes(study._message().spec, loaded.spec)  # refuses what cannot be amended
             if not amend:
                 raise ConflictError(
                     f"{error}\nTo amend it and keep its results, run again with --amend."
                 ) from None
-            study = client.study(loaded.spec.name)
         if amend and (changed := study.amend(file)):
             warn(f"Amended: {', '.join(changed)}.")
-        if (before := study.status().budget) != budget:
-            study.update(budget=budget)
-            warn(f"The budget was {before or 'open'}, and is now the file's: {budget or 'open'}.")
+        _follow_edits(study, loaded, simulator.runs / ".last-run.json")
         return study
 
     def work(study: Study) -> None:
@@ -70,3 +73,31 @@ def run(
 
     summed_up = run_study(create, work, local, out=out, json=json)
     return code or summed_up
+
+
+def _follow_edits(study: Study, loaded: studyfile.StudyFile, note: Path) -> None:
+    """Compare the file with what the last run noted of it, since the server cannot.
+
+    A budget that was raised by steering stands until the file's own is edited.
+    """
+    status, budget = study.status(), loaded.spec.budget or None
+    reading = {key: loaded.simulator.get(key) for key in ("outputs", "results")}
+    now = {"uid": study._message().uid, "budget": budget, "reading": repr(reading)}
+    last: dict[str, object] = {}
+    with suppress(OSError, ValueError, TypeError):
+        last = dict(loads(note.read_bytes()))
+    known = last.get("uid") == now["uid"]
+    if status.budget != budget and not (known and last.get("budget") == budget):
+        study.update(budget=budget)
+        warn(
+            f"The budget was {status.budget or 'open'}, and is now the file's: {budget or 'open'}."
+        )
+    if known and last.get("reading") != now["reading"] and status.counts.completed:
+        warn(
+            f"Warning: the outputs are read otherwise than for the {status.counts.completed:,} "
+            "results so far. If their values or units differ, give the study a new name, or "
+            "withdraw the old results with `manyfront invalidate`."
+        )
+    with suppress(OSError):  # the first run says what is wrong with the folder
+        note.parent.mkdir(parents=True, exist_ok=True)
+        note.write_text(dumps(now))

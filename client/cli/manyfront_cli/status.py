@@ -15,7 +15,8 @@ def status(name: Name, /, *, json: Json = False, remote: Remote = REMOTE) -> Non
         show_status(client.study(name), json=json)
 
 
-def show_status(study: Study, *, json: bool) -> Status:
+def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
+    """With `stopped`, this command's own workers have just ended."""
     status = study.status()
     gain = study.convergence()
     front_size = gain.front_size
@@ -29,8 +30,9 @@ def show_status(study: Study, *, json: bool) -> Status:
             }
         )
         return status
-    say(f"{status.name} is {status.state}" + (f": {status.reason}" if status.reason else "") + "\n")
-    running = status.state == "running"
+    state = "stopped" if stopped and status.state == "running" else status.state
+    say(f"{status.name} is {state}" + (f": {status.reason}" if status.reason else "") + "\n")
+    running = state == "running"
     say_fields(
         {
             "Progress": _progress(status),
@@ -39,7 +41,7 @@ def show_status(study: Study, *, json: bool) -> Status:
             "Phase": status.phase if running else "",
             "Models": _models(status),
             "Workers": _workers(status),
-            "Failures": [
+            "Failed attempts": [
                 f"{group['count']:,} x {group['reason']} (trial {group['trial_id']})"
                 for group in status.failures[:10]
             ],

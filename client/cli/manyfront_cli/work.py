@@ -18,7 +18,7 @@ from manyfront.simulator.keeper import STOP_SIGNALS
 from manyfront.simulator.settings import Simulator, load_simulator
 from manyfront.simulator.worker import Worker
 from manyfront.v1.resources_pb2 import StudySpec
-from manyfront_cli.options import REMOTE, Remote, StudyFile
+from manyfront_cli.options import SERVER, Server, StudyFile
 from manyfront_cli.progress import progress
 from manyfront_cli.terminal import say, warn
 
@@ -35,7 +35,7 @@ def work(
     workers: Workers = 1,
     wall_time: str | None = None,
     lease: str = "2m",
-    remote: Remote = REMOTE,
+    remote: Server = SERVER,
 ) -> int:
     """Run a study file's simulator against a running server, until the study is finished.
 

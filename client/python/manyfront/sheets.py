@@ -43,7 +43,10 @@ class Sheet:
     open_rows: int = 0  # rows without a result
 
     def __post_init__(self) -> None:
-        self._variables = {v.name: v for v in self.study._message().spec.variables}
+        spec = self.study._message().spec
+        self._variables = {variable.name: variable for variable in spec.variables}
+        tables = spec.variables, spec.constraints, spec.objectives
+        self._units = {item.name: item.unit for table in tables for item in table if item.unit}
         self._members = {
             name: [fields.from_value(member) for member in getattr(variable, kind).values]
             for name, variable in self._variables.items()
@@ -63,9 +66,12 @@ class Sheet:
         state, reason = self._own("state"), self._own("reason")
         self._read([*self._variables, *self._outputs], ["id"])
         exported = self._is_export()
+        asked = not exported and self._own("study") in self._table.columns  # as `ask` wrote it
 
         def evaluation(row: Row) -> resources.Evaluation | None:
             status = row.cells[state].strip().lower() if exported else ""
+            if asked and self._is_blank(row):
+                return None
             if status == TrialState.FAILED:
                 outputs, failure = self._numbers(row), row.cells.get(reason) or "failed"
             elif status in ("", TrialState.COMPLETED):
@@ -96,7 +102,7 @@ class Sheet:
         seen: dict[int, tuple[int, Report]] = {}
 
         def report(row: Row) -> Report | None:
-            if not any(row.cells.get(name) for name in (*self._outputs, self._own("failure"))):
+            if self._is_blank(row):
                 return None
             trial = self._trial(row, trials)
             if not absent:
@@ -115,7 +121,9 @@ class Sheet:
     def _read(self, required: list[str], optional: list[str]) -> None:
         ours = [self._own(word) for word in ("failure", "study", *BOOKKEEPING)]
         labels = [m for members in self._members.values() for m in members if isinstance(m, str)]
-        table = self._table = read_table(self.path, required, optional + ours, labels=labels)
+        table = self._table = read_table(
+            self.path, required, optional + ours, labels=labels, units=self._units
+        )
         known = {*required, *optional, *(ours if self._is_export() else ours[:2])}
         for column in table.columns:
             if column in known or re.fullmatch(r"Unnamed: \d+", column):
@@ -129,6 +137,9 @@ class Sheet:
                 self.ignored.append(column)
             else:
                 self.extras[column] = column.removeprefix(OUTPUT_PREFIX)
+
+    def _is_blank(self, row: Row) -> bool:
+        return not any(row.cells.get(name) for name in (*self._outputs, self._own("failure")))
 
     def _is_export(self) -> bool:
         state = self._own("state")

@@ -6,7 +6,7 @@ import io
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from itertools import islice
@@ -25,7 +25,9 @@ _UNGUARDED = re.compile(_CELL_START + _FORMULA)
 _GUARDED = re.compile(_CELL_START + "'" + _FORMULA)
 # A number with one meaning whatever the table's marks, and within a double's range.
 _EVERYDAY = re.compile(r"-?[0-9]{1,20}(?:\.(?![0-9]{3}$)[0-9]+)?(?:e[+-][0-9]{2})?")
+_WITH_UNIT = re.compile(r"([^(\[]+)[(\[](.+)[)\]]")
 
+Units = Mapping[str, str] | None
 Cell = str | float | int | bool | None
 _Records = Iterator[tuple[int, list[str]]]
 
@@ -78,25 +80,38 @@ class Table:
 
 
 def read_table(
-    path: Path, required: Sequence[str], optional: Sequence[str] = (), *, labels: Iterable[str] = ()
+    path: Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    labels: Iterable[str] = (),
+    units: Units = None,
 ) -> Table:
     """Read a CSV, TSV or .xlsx file whose header has the required columns.
 
     `labels` are texts that the cells may hold. Like the names, they help to tell a code page.
+    A column may be headed "name (unit)" or "name [unit]", with the very unit that `units` gives it.
     """
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError(f"{path} is an old or locked Excel file: save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
-        return _read_workbook(data, str(path), required, optional)
-    return parse_table(decode(data, [*required, *optional, *labels]), str(path), required, optional)
+        return _read_workbook(data, str(path), required, optional, units)
+    text = decode(data, [*required, *optional, *labels, *(units or {}).values()])
+    return parse_table(text, str(path), required, optional, units)
 
 
 def parse_table(
-    text: str, source: str, required: Sequence[str], optional: Sequence[str] = ()
+    text: str,
+    source: str,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    units: Units = None,
 ) -> Table:
     """Read text whose cells are split by whichever separator gives the best header."""
-    readings = [partial(_split, text, separator, source) for separator in "\t;,|"]
+    readings = [
+        _without_units(partial(_split, text, separator, source), units) for separator in "\t;,|"
+    ]
     best = max(readings, key=lambda reading: _find_header(reading, [*required, *optional]))
     return _assemble(best, source, required, optional)
 
@@ -151,7 +166,7 @@ def _split(text: str, separator: str, source: str) -> _Records:
 
 
 def _read_workbook(
-    data: bytes, source: str, required: Sequence[str], optional: Sequence[str]
+    data: bytes, source: str, required: Sequence[str], optional: Sequence[str], units: Units
 ) -> Table:
     import openpyxl  # slow to import, and seldom needed
 
@@ -161,11 +176,14 @@ def _read_workbook(
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
             yield line, [_cell_text(value) for value in values]
 
+    def reading(title: str) -> Callable[[], _Records]:
+        return _without_units(partial(cells_of, title), units)
+
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             found = {
-                sheet.title: _find_header(partial(cells_of, sheet.title), required or optional)[0]
+                sheet.title: _find_header(reading(sheet.title), required or optional)[0]
                 for sheet in book.worksheets
             }
             best = [title for title in found if found[title] == max(found.values())]
@@ -174,13 +192,31 @@ def _read_workbook(
                     f"{source}: the sheets {quote(best[0])} and {quote(best[1])} both have the"
                     " columns. Save the one that you mean as a file of its own."
                 )
-            return _assemble(partial(cells_of, best[0]), source, required, optional)
+            return _assemble(reading(best[0]), source, required, optional)
     except FileError:
         raise
     except Exception as error:  # a damaged workbook fails in zipfile, zlib, XML or openpyxl
         raise FileError(
             f"{source} is not a readable .xlsx file: save it as .xlsx or CSV"
         ) from error
+
+
+def _without_units(reading: Callable[[], _Records], units: Units) -> Callable[[], _Records]:
+    """The reading with each "name (unit)" as the plain name, in rows that may be the header."""
+    names = list(units or ())
+
+    def plain(cell: str) -> str:
+        match = _WITH_UNIT.fullmatch(cell.strip())
+        name = match and match_name(match[1], names)
+        return name if match and name and units and units[name] == match[2].strip() else cell
+
+    def records() -> _Records:
+        for line, cells in reading():
+            # One that also holds a number is a row of data, whose labels stay as they are.
+            heading = line <= _HEADER_WITHIN and not any(map(_EVERYDAY.fullmatch, cells))
+            yield line, [plain(cell) for cell in cells] if heading else cells
+
+    return records if names else reading
 
 
 def _cell_text(value: object) -> str:

@@ -147,6 +147,8 @@ def _tree(message: StudySpec) -> dict[str, Any]:
     tree["algorithm"] = MessageToDict(message.algorithm, preserving_proto_field_name=True)
     for field in NAMED_LISTS:
         tree[field] = {item.pop("name"): item for item in tree[field]}
+    for objective in tree["objectives"].values():
+        objective["goal"] = str(objective["goal"]).removeprefix("GOAL_").lower()
     return tree
 
 

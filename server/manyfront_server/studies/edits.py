@@ -36,7 +36,7 @@ def update(study: Study, new: pb.StudySpec, paths: Sequence[str]) -> None:
         raise RefusalError(
             Code.FAILED_PRECONDITION,
             f"budget: {revised.spec.budget} is below the {progress.charged} trials that are "
-            "finished or out; give at least that, or pause the study",
+            "finished or out; give at least that",
         )
     if revised == old:
         return

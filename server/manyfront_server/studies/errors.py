@@ -28,9 +28,11 @@ def invalid(field: str, problem: str) -> RefusalError:
     return RefusalError(Code.INVALID_ARGUMENT, f"{field}: {problem}")
 
 
-def no_study(name: str) -> RefusalError:
+def no_study(name: str, others: Iterable[str] = ()) -> RefusalError:
     return RefusalError(
-        Code.NOT_FOUND, f"study: there is no study {quote(name)}; create it, or list the studies"
+        Code.NOT_FOUND,
+        f"study: there is no study {quote(name)}{suggestion(name, others)}; "
+        "create it, or list the studies",
     )
 
 

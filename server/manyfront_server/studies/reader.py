@@ -24,6 +24,7 @@ from manyfront_server.studies.v1.records_pb2 import Definition, Notes, Progress,
 CACHED_STUDIES = 32
 CACHED_BYTES = 64 * 2**20
 LIGHT_NUMBERS = 5_000
+NAMES_SUGGESTED = 200
 ATTEMPTS = 5  # a read of several keys is made again if the study was replaced in between
 
 
@@ -66,7 +67,7 @@ class Reader:
 
     async def view(self, name: str) -> View:
         if (view := await self.find(name)) is None:
-            raise no_study(name)
+            raise no_study(name, set(await self.store.names("", NAMES_SUGGESTED)) - {name})
         return view
 
     async def records(self, name: str, ids: Sequence[int]) -> list[Record]:

@@ -156,6 +156,8 @@ def _compare(record: Record, outputs: Outputs) -> Verdict:
         outputs.extras
     ):
         return DUPLICATE
+    if record.state == pb.TRIAL_STATE_INVALIDATED:
+        return api.OUTCOME_CONFLICT, f"Trial {record.id} is invalidated; import its right result."
     has = "other outputs" if record.outputs else "a failure"
     return api.OUTCOME_CONFLICT, (
         f"Trial {record.id} is finished with {has}, and the first report stands. To replace it, "

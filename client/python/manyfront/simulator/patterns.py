@@ -36,9 +36,10 @@ def extract(pattern: Pattern, text: str, name: str) -> float:
     """Return the output `name` from the text of the pattern's file."""
     spans = [_span(match) for match in pattern.expression.finditer(text)]
     if not spans:
+        written = pattern.expression.pattern
+        hint = f". To match it as it stands, write '{_escaped(written)}'" * (written in text)
         raise FileError(
-            f"{pattern.file} has no output {quote(name)}:"
-            f" nothing matches '{pattern.expression.pattern}'"
+            f"{pattern.file} has no output {quote(name)}: nothing matches '{written}'{hint}"
         )
     marks = find_marks(text[start:end] for start, end in spans)
     values = []
@@ -60,6 +61,10 @@ def extract(pattern: Pattern, text: str, name: str) -> float:
         return values[0] * pattern.scale
     # In decimal, so that 2.027528e-3 times 1000 is 2.027528 and not 2.0275279999999998.
     return float(Decimal(repr(values[0])) * Decimal(repr(pattern.scale)))
+
+
+def _escaped(text: str) -> str:
+    return re.escape(text).replace("\\ ", " ")
 
 
 def _span(match: re.Match[str]) -> tuple[int, int]:

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import socket
+from difflib import get_close_matches
 from pathlib import Path
 
 from manyfront import reports
@@ -88,7 +89,13 @@ def _result(simulator: Simulator, folder: Path, ending: Ending) -> Report:
     if name := simulator.results:
         rest = [output for output in simulator.outputs if output not in simulator.patterns]
         if rest and simulator.patterns and not (folder / name).is_file():
-            raise FileError(f"the program wrote no {name}, and {quote(rest[0])} has no pattern")
+            spare = [other for other in simulator.patterns if other not in simulator.outputs]
+            hint = "".join(
+                f" (but {quote(near)} has)" for near in get_close_matches(rest[0], spare, 1)
+            )
+            raise FileError(
+                f"the program wrote no {name}, and {quote(rest[0])} has no pattern{hint}"
+            )
         if simulator.dakota:
             outputs = parse_dakota(text_of(name), name, simulator.outputs)
         else:
