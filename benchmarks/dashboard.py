@@ -53,7 +53,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=50_000)
     parser.add_argument("--rounds", type=int, default=4)
-    parser.add_argument("--seconds", type=float, default=25, help="for each rate")
+    parser.add_argument("--seconds", type=float, default=35, help="for each rate")
     options = parser.parse_args()
     program = shutil.which("chromium") or sys.exit("This needs chromium on PATH.")
     with (

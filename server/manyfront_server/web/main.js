@@ -8,7 +8,7 @@ import { studyPage } from "./study.js";
 import { tokenForm } from "./token.js";
 
 const SHORTEST_PAUSE = 2_000;
-const LONGEST_PAUSE = 20_000;
+const LONGEST_PAUSE = 30_000;
 const REST = 20; // Pause this many times as long as a refresh took, to leave the server to its workers.
 
 const [main, crumb, connection, trouble] = ["page", "crumb", "connection", "trouble"].map((id) =>
@@ -44,8 +44,9 @@ async function refresh() {
       () => current === page && !current.element.isConnected && fill(main, current.element),
     );
     if (current !== page) return;
-    if (lastAnswer)
-      pause = Math.min(Math.max(REST * (performance.now() - started), pause), LONGEST_PAUSE);
+    // The first answer holds every result, so it overstates what a refresh costs.
+    const rest = (lastAnswer ? REST : REST / 4) * (performance.now() - started);
+    pause = Math.min(Math.max(rest, pause), LONGEST_PAUSE);
     lastAnswer = new Date();
     showConnection(
       source.live ? "live" : "report",
