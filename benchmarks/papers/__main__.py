@@ -1,10 +1,11 @@
 """Prints one part's table. Finished runs are kept in benchmarks/results/papers, so it resumes."""
 
 import argparse
+import shutil
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.papers import deb_jain, many, nadir, peer, preference, seada_deb
+from benchmarks.papers import deb_jain, many, nadir, peer, preference, runs, seada_deb, whole_front
 
 PARTS = {
     part.__name__.replace("_", "-"): part
@@ -12,6 +13,7 @@ PARTS = {
         deb_jain.nsga3,
         deb_jain.few_directions,
         deb_jain.auto,
+        whole_front.whole_front,
         deb_jain.asynchronous,
         seada_deb.unsga3,
         many.theta,
@@ -33,7 +35,12 @@ def main() -> None:
     )
     parser.add_argument("parts", nargs="+", choices=PARTS, metavar="PART")
     parser.add_argument("--seeds", type=int, default=5, help="how many (default: 5)")
+    parser.add_argument(
+        "--fresh", action="store_true", help="forget all kept runs first, as after any code change"
+    )
     arguments = parser.parse_args()
+    if arguments.fresh:
+        shutil.rmtree(runs.CACHE, ignore_errors=True)
     with threadpool_limits(1):
         for name in arguments.parts:
             PARTS[name](range(1, arguments.seeds + 1))

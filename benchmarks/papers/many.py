@@ -30,7 +30,7 @@ _IGD_BUDGET = 120_000
 
 
 def _whole_front_igd(case: problems.Case, objectives) -> float:
-    """Against 2,000 random points of the front, which favour no method's directions."""
+    """Against 2,000 random points of the front, the same for every method."""
     return case.igd(objectives, simplex.uniform(len(case.nadir), 2000, np.random.default_rng(0)))
 
 
@@ -38,10 +38,10 @@ def theta(seeds: range) -> None:
     """θ-NSGA-III, with each normalisation, beside NSGA-III at 100,000 evaluations."""
     runs.heading(
         "Problem",
-        "NSGA-III: distance, IGD",
-        "θ, maximum: distance, IGD",
-        "θ, intercepts: distance, IGD",
-        "IGD ratio: maximum, intercepts, paper",
+        "NSGA-III: GD, IGD",
+        "θ, maximum: GD, IGD",
+        "θ, intercepts: GD, IGD",
+        "IGD ratio: maximum, intercepts, perfect sets, paper",
     )
     for name, ratios in _THETA_RATIOS.items():
         for (objectives, (divisions, size)), paper in zip(
@@ -56,9 +56,18 @@ def theta(seeds: range) -> None:
                     Settings(name="theta-nsga3", normalization="intercepts", **shared),
                 )
             ]
-            shares = [igd / figures[0][1] for _, igd in figures[1:]] + [paper]
+            shares = [igd / figures[0][1] for _, igd in figures[1:]]
+            shares += [_perfect_ratio(name, objectives, divisions, size), paper]
             cells = [f"{distance:.2g}, {igd:.3g}" for distance, igd in figures]
             runs.line(f"{name}-{objectives}", *cells, ", ".join(f"{s:.2f}" for s in shares))
+
+
+def _perfect_ratio(name: str, objectives: int, divisions: int, size: int) -> float:
+    """What random directions gain over the lattice alone, with every design on the front."""
+    case = problems.case(name, objectives)
+    drawn = simplex.uniform(objectives, size, np.random.default_rng(1))
+    lattice = simplex.lattice(objectives, (divisions,))
+    return _whole_front_igd(case, case.meet(drawn)) / _whole_front_igd(case, case.meet(lattice))
 
 
 def _distance_and_igd(name: str, objectives: int, settings: Settings, seeds: range):
@@ -67,7 +76,9 @@ def _distance_and_igd(name: str, objectives: int, settings: Settings, seeds: ran
     def measure(study: driver.Study) -> list[float]:
         found = runs.reported(study)
         beyond = found.sum(axis=1) - 0.5 if name == "dtlz1" else np.linalg.norm(found, axis=1) - 1
-        return [float(np.median(beyond)), _whole_front_igd(case, found)]
+        # The GD of equation 6, with exact distances to the front.
+        beyond /= np.sqrt(objectives) if name == "dtlz1" else 1
+        return [float(np.linalg.norm(beyond) / len(beyond)), _whole_front_igd(case, found)]
 
     return np.median(runs.measured(label, case.problem, settings, 100_000, seeds, measure), axis=0)
 
@@ -80,6 +91,7 @@ def maoea_igd(seeds: range) -> None:
         "in the paper",
         "NSGA-III",
         "in the paper",
+        "240 random designs",
         "IGD: MaOEA/IGD",
         "NSGA-III",
     )
@@ -87,10 +99,11 @@ def maoea_igd(seeds: range) -> None:
         ours, theirs = (_volume_and_igd(name, method, seeds) for method in ("maoea-igd", "nsga3"))
         # WFG2's front is in pieces, so directions do not give points on it.
         igds = ("", "") if name == "wfg2" else (ours[1], theirs[1])
-        runs.line(name, ours[0], papers[0], theirs[0], papers[1], *igds)
+        chance = _volume_and_igd(name, "nsga3", seeds, budget=240)[0]
+        runs.line(name, ours[0], papers[0], theirs[0], papers[1], chance, *igds)
 
 
-def _volume_and_igd(name: str, method: str, seeds: range):
+def _volume_and_igd(name: str, method: str, seeds: range, budget: int = _IGD_BUDGET):
     case = problems.case(name, 8, wfg=(7, 20))
     reference = case.nadir + 1 if name.startswith("wfg") else 2 * case.nadir  # section IV-B
     samples = np.random.default_rng(0).random((20_000, 8)) * reference
@@ -103,4 +116,4 @@ def _volume_and_igd(name: str, method: str, seeds: range):
 
     settings = Settings(name=method, divisions=(3, 3), mode="generational")
     label = f"hypervolume and IGD of {name}-8"
-    return np.median(runs.measured(label, case.problem, settings, _IGD_BUDGET, seeds, measure), 0)
+    return np.median(runs.measured(label, case.problem, settings, budget, seeds, measure), 0)

@@ -31,10 +31,10 @@ def evaluations(
 
 def dnpe(seeds: range) -> None:
     """DNPE's evaluations to an error of 0.01; its paper plots them all below 100,000."""
-    runs.heading("Problem", "λ", "Median evaluations", f"Runs that got there in {_CAP:,}")
+    runs.heading("Problem", "λ", "Median evaluations", "Runs within 100,000")
     for name in ("dtlz1", "dtlz2", "wfg2"):
         for objectives, weight in ((8, 100.0), (8, 1e5), (10, 1e5), (15, 1e5), (20, 1e5)):
             settings = Settings(name="nadir", population=200, nadir_weight=weight)
             counts = evaluations(name, objectives, settings, _CAP, seeds)
-            reached = f"{np.isfinite(counts).sum()} of {len(counts)}"
+            reached = f"{np.less_equal(counts, 100_000).sum()} of {len(counts)}"
             runs.line(f"{name}-{objectives}", f"{weight:g}", f"{np.median(counts):,.0f}", reached)

@@ -1,5 +1,7 @@
 """The preference methods on Vesikar, Deb and Blank's examples, and the crash model's gaps."""
 
+from functools import cache
+
 import moocore
 import numpy as np
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
@@ -77,15 +79,20 @@ def _settings(method: str, aspirations, population: int, epsilon: float) -> Sett
     return Settings(method, population, mode="generational", aspirations=aspirations, **more)
 
 
-def _gap(seeds: range) -> None:
-    """First the whole front, then an aspiration in the middle of its widest gap."""
-    whole = driver.create(
-        crash(), Settings("nsga2", 200, mode="generational"), budget=40_000, seed=0
-    )
-    front = moocore.filter_dominated(whole.run().results.objectives)
+@cache
+def _crash_front() -> tuple[Floats, Floats, Floats]:
+    """1,500 even points of a long run's front on a unit range; that range's start and width."""
+    settings = Settings("nsga2", 200, mode="generational")
+    results = driver.create(crash(), settings, budget=40_000, seed=0).run().results
+    front = moocore.filter_dominated(results.objectives)
     low, width = front.min(axis=0), np.ptp(front, axis=0)
     front = (front - low) / width
-    front = front[simplex.furthest_first(front, front[:1], 1500)]
+    return front[simplex.furthest_first(front, front[:1], 1500)], low, width
+
+
+def _gap(seeds: range) -> None:
+    """First the whole front, then an aspiration in the middle of its widest gap."""
+    front, low, width = _crash_front()
     links = minimum_spanning_tree(cdist(front, front)).tocoo()
     widest = links.data.argmax()
     middle = front[[links.row[widest], links.col[widest]]].mean(axis=0)
@@ -115,8 +122,14 @@ def held(study: driver.Study) -> int:
 
 def adaptive(seeds: range) -> None:
     """How many of the crash model's 153 directions hold a design; Deb and Jain report 60."""
-    runs.heading("adaptive", "Fewest", "Median", "Most")
+    front, low, width = _crash_front()
+
+    def measure(study: driver.Study) -> list[float]:
+        # Idle directions move onto designs, so the count alone would be easy to reach.
+        return [held(study), moocore.igd((runs.reported(study) - low) / width, front)]
+
+    runs.heading("adaptive", "Directions held", "IGD to the whole front")
     for adapting in (False, True):
         settings = Settings("nsga3", divisions=(16,), mode="generational", adaptive=adapting)
-        counts = runs.measured("crash directions", crash(), settings, 200 * 156, seeds, held)
-        runs.line(adapting, min(counts), np.median(counts), max(counts))
+        figures = runs.measured("crash coverage", crash(), settings, 200 * 156, seeds, measure)
+        runs.line(adapting, *np.median(figures, axis=0))

@@ -1,4 +1,7 @@
-"""U-NSGA-III beside the medians in Seada and Deb's tables (COIN report 2014022)."""
+"""U-NSGA-III beside the medians in Seada and Deb's tables (COIN report 2014022).
+
+The rows are a spread over each table's problems and populations, fixed before any was run.
+"""
 
 import math
 
@@ -52,7 +55,7 @@ def unsga3(seeds: range) -> None:
     runs.heading("Table", "Problem", "Measure", "Paper", "Ours")
 
     def show(table, label, source, budget, measure, paper, **given) -> None:
-        settings = Settings(name="unsga3", mode="generational", crossover_rate=0.9, **given)
+        settings = Settings(name="unsga3", mode="generational", **given)
         figures = runs.measured(label, driver.from_pymoo(source), settings, budget, seeds, measure)
         what = "best value" if measure is _best else "hypervolume"
         runs.line(table, label, what, paper, f"{np.median(figures):.6g}")

@@ -48,6 +48,12 @@ def test_auto_uses_models_while_results_are_few():
     assert resolve(budget=10**6, assist=True).assist_until is None
 
 
+@pytest.mark.parametrize(("objectives", "divisions", "population"), [(3, (5,), 48), (5, (3,), 76)])
+def test_patches_are_the_papers_lattices(objectives, divisions, population):
+    chosen = resolve(objectives, name="rnsga3", aspirations=((1,) * objectives, (2,) * objectives))
+    assert (chosen.divisions, chosen.population) == (divisions, population)
+
+
 def test_auto_follows_aspirations():
     assert resolve(aspirations=((1, 2, 3),)).name == "rnsga3"
 

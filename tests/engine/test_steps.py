@@ -144,3 +144,11 @@ def test_a_given_ideal_and_nadir_skip_the_search():
     )
     summary = engine.summary(study.plan, study.state)
     assert (summary.phase, summary.nadir.tolist()) == ("evolving", [1, 9])
+
+
+def test_a_late_first_feasible_result_does_not_fix_the_nadir():
+    study = study_of(name="maoea-igd", population=16, nadir_until=10)
+    state, results = replace(study.state, seen=50), random_results(8)
+    first = engine.select(study.plan, state, results.take(slice(2)))
+    corner = replace(results.take(slice(1)), objectives=np.array([[0.0, 9.0]]))
+    assert engine.select(study.plan, first, corner).memory["nadir"][1] == 9

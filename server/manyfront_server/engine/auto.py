@@ -26,4 +26,6 @@ def choose(settings: Settings, outline: Outline) -> tuple[Settings, Outline]:
     settings = replace(settings, name=name).with_defaults(
         theta=30.0, refine=0.5, crossover_index=10.0
     )
+    if name == "unsga3":
+        settings = settings.with_defaults(crossover_rate=1.0)
     return settings, replace(outline, budget=outline.budget or _LIKELY_BUDGET)

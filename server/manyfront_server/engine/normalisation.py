@@ -55,6 +55,7 @@ def by_intercepts(objectives: Floats, memory: Memory, front: Bools) -> Memory:
         # The paper is silent on a degenerate hyperplane, which is common.
         nadir = fallback
     else:
+        # Nor does it bound the intercepts, which a tilted plane puts far beyond any result.
         nadir = widened(ideal, np.minimum(ideal + intercepts * scale, worst), worst)
     return {**memory, "nadir": nadir, "extremes": objectives[rows]}
 

@@ -94,7 +94,7 @@ class Method:
         survive: survival selection.
         mate: (2, count) rows of the population to be parents.
         directions: (directions, objectives) on the unit simplex.
-        preferred: the rows of the population that its paper reports; by default the first front.
+        preferred: the rows of the population that it puts forward; by default the first front.
         phase: a few words on what it is doing once the first sample is in.
     """
 

@@ -64,7 +64,7 @@ def directions(plan: Plan, state: State) -> Floats:
 
 
 def preferred(plan: Plan, state: State) -> Ints:
-    """The feasible rows of the population that the method's paper would report."""
+    """The feasible rows of the population that the method puts forward as its answer."""
     feasible = feasible_count(state)
     if not feasible:
         return np.empty(0, dtype=np.int64)

@@ -1,5 +1,7 @@
 """MaOEA/IGD (Sun, Yen and Yi): find the corners, then approach the flat front between them."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import Generator
 
@@ -68,7 +70,9 @@ def _scale(plan: Plan, contest: Contest) -> tuple[Memory, Memory]:
     memory = contest.memory
     if plan.settings.nadir is None:
         # The selection that ends the search is the last to move the nadir, in all of its chunks.
-        if "searched" not in memory or memory["searched"][0] == contest.seen:
+        # The ideal point, which the paper also fixes, goes on following the best values.
+        last = memory["searched"][0] if "searched" in memory else 0
+        if last < memory["until"][0] or last == contest.seen:
             memory = corners.estimate(plan, contest.objectives, memory)
             memory = {**memory, "searched": np.array([contest.seen])}
         memory = normalisation.screened(contest.objectives, None, memory)[2]
@@ -83,8 +87,16 @@ def survive(plan: Plan, contest: Contest) -> Survivors:
     """Algorithm 6, on normalised values, where the paper lets the largest unit decide.
 
     The paper starts again from a random population once the corners are found. Results are too
-    dear for that, so this goes on from the search's.
+    dear for that, so this goes on from the search's, with one crossover rate for both phases.
+
+    As printed, and here, only designs near a corner of a concave front get the middle rank, which
+    beats all the rest. So on such a front the population gathers at the corners.
     """
+    until = plan.settings.nadir_until
+    if until is not None and "until" not in contest.memory:
+        # Where feasible results come late, the estimate gets its share of results from then on.
+        until += contest.seen if 2 * contest.seen > until else 0
+        contest = replace(contest, memory={**contest.memory, "until": np.array([until])})
     if _searching(plan, contest.seen):
         return corners.survive(plan, contest)
     from scipy.optimize import linear_sum_assignment  # slow to load, and no other method needs it

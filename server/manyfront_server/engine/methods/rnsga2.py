@@ -42,7 +42,8 @@ def survive_by(
     """The extreme designs, then what `choose_rows(clearing, ranks, places)` takes of the rest.
 
     The paper does not say what distances are normalised by. The population's own range shrinks as
-    it gathers, so we use NSGA-III's scale, and keep the extreme designs alive for it.
+    it gathers, so we use NSGA-III's scale, and keep the extreme designs alive for it. They come
+    first, so they win their tournaments and go on improving.
     """
     ranks = pareto_ranks(contest.objectives)
     memory = normalisation.by_intercepts(contest.objectives, contest.memory, ranks == 0)
@@ -58,7 +59,11 @@ def survive_by(
 
 
 def front_by_front(clearing: Clearing, ranks: Ints, places: int) -> list[int]:
-    """The aspirations pick in turn from each front; then the same again with the cleared rows."""
+    """The aspirations pick in turn from each front; then the same again with the cleared rows.
+
+    The paper clears after every aspiration has picked. We clear after each pick, which differs only
+    where two aspirations' picks are within ε, and then keeps them apart.
+    """
     picks: list[int] = []
     left = np.ones(len(ranks), dtype=bool)
     for rank in itertools.cycle(np.unique(ranks)):

@@ -1,5 +1,7 @@
 """R-NSGA-III (Vesikar, Deb and Blank 2018): NSGA-III on a small patch around each aspiration."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from manyfront_server.engine import aspirations, mating, niching, normalisation, simplex, sizing
@@ -18,7 +20,12 @@ def choose(settings: Settings, outline: Outline) -> Settings:
         usual = patches * 7 * objectives + objectives  # near section VII's 21 and 35 a patch
         room = settings.population or min(sizing.affordable(outline), usual)
         each = max(1, (room - objectives) // patches)
-        settings = sizing.with_at_most(settings, objectives, each)
+        # A patch is one layer, as in the paper, wherever one comes near that size.
+        for layer in range(1, each):
+            if 0.75 * each <= simplex.lattice_size(objectives, (layer,)) <= each:
+                settings = replace(settings, divisions=(layer,))
+        if settings.divisions is None:
+            settings = sizing.with_at_most(settings, objectives, each)
     if settings.divisions is not None:
         each = sizing.lattice_size(objectives, settings.divisions, most)
     elif (each := chosen(settings.direction_count)) > most:
@@ -49,7 +56,7 @@ def patches(centres: Floats, pattern: Floats, shrink: float) -> Floats:
     A patch that would leave the simplex slides back in whole, since clipping makes duplicates.
     """
     objectives = pattern.shape[1]
-    offsets = np.maximum(centres - shrink / objectives, 0) + 1e-300
+    offsets = np.maximum(centres - shrink * pattern.mean(axis=0), 0) + 1e-300
     offsets *= (1 - shrink) / offsets.sum(axis=1, keepdims=True)
     shifted: Floats = offsets[:, None] + shrink * pattern
     return shifted.reshape(-1, objectives)

@@ -7,5 +7,11 @@ from dataclasses import replace
 
 from manyfront_server.engine import mating
 from manyfront_server.engine.methods import nsga3
+from manyfront_server.engine.settings import Outline, Settings
 
-METHOD = replace(nsga3.METHOD, mate=mating.by_niched_tournament)
+
+def choose(settings: Settings, outline: Outline) -> Settings:
+    return nsga3.choose(settings, outline).with_defaults(crossover_rate=0.9)  # section 4.2
+
+
+METHOD = replace(nsga3.METHOD, choose=choose, mate=mating.by_niched_tournament)
