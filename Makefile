@@ -18,6 +18,7 @@ lint: .venv/.lint stubs
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/buf lint
+	for released in tests/releases/*/proto.binpb; do $(BIN)/buf breaking --against $$released || exit; done
 	@test -z "$$(git status --porcelain -- '*_pb2*')" || { echo "Commit the regenerated stubs."; exit 1; }
 
 benchmarks: .venv/.test .venv/.benchmark
