@@ -16,7 +16,7 @@ from manyfront_server.engine.types import Bools, Evidence, Floats, Ints, Results
 from manyfront_server.studies.problem import Problem
 
 WITHDRAWN, COMPLETED, FAILED = 0, 1, 2
-FEW_ROWS = 64  # up to here, comparing each new row with the front beats sorting afresh
+FEW_ROWS = 1000  # up to here, comparing each new row with the front beats sorting afresh
 
 
 def width(problem: Problem) -> int:
@@ -104,15 +104,15 @@ class Ledger:
         rows = np.concatenate([old, new])
         if not len(old) or not len(new):
             return rows
-        points = self.objectives[rows]
         if len(new) > FEW_ROWS:
-            return rows[_undominated(points)]
+            return rows[_undominated(self.objectives[rows])]
+        columns = np.ascontiguousarray(self.objectives[old].T)
         kept = np.ones(len(rows), bool)
-        for place in range(len(old), len(rows)):
-            no_better = (points >= points[place]).all(axis=1)
-            no_worse = (points <= points[place]).all(axis=1)
-            kept &= no_worse | ~no_better
-            kept[place] &= not (no_worse & ~no_better).any()
+        for place, point in enumerate(self.objectives[new], len(old)):
+            if len(_strictly(np.less_equal, columns, point)):
+                kept[place] = False
+            else:
+                kept[_strictly(np.greater_equal, columns, point)] = False
         return rows[kept]
 
     @cached_property
@@ -142,6 +142,14 @@ class Snapshot:
     ledger: Ledger
     front: Ints
     lineage: str
+
+
+def _strictly(compare: np.ufunc, columns: Floats, point: Floats) -> Ints:
+    """The rows that compare so with the point in every column, and differ from it."""
+    rows = np.flatnonzero(compare(columns[0], point[0]))
+    for column, value in zip(columns[1:], point[1:], strict=True):
+        rows = rows[compare(column[rows], value)]  # each column leaves fewer to look at
+    return rows.compress((columns[:, rows] != point[:, None]).any(axis=0))
 
 
 def _undominated(objectives: Floats) -> Bools:
