@@ -15,16 +15,17 @@ _LIKELY_BUDGET = 1_000
 
 def choose(settings: Settings, outline: Outline) -> tuple[Settings, Outline]:
     """The settings with a method and the options that measured best, and the outline to size by."""
+    short = outline.budget is None or outline.budget <= _ASSISTED_BUDGET
     if settings.assist is None:
-        short = outline.budget is None or outline.budget <= _ASSISTED_BUDGET
         assist = short and outline.variables <= _ASSISTED_VARIABLES
         settings = replace(settings, assist=assist or settings.assist_until is not None)
         if assist:
             settings = settings.with_defaults(assist_until=_ASSIST_UNTIL)
     name = "unsga3" if settings.aspirations is None else "rnsga3"
-    # At the papers' 5, theta pulls designs away from the steep edges of a convex front.
+    # At the papers' 5, theta pulls designs away from the steep edges of a convex front. Wide
+    # crossover explores well in a short run, but slows a long one on a rugged problem.
     settings = replace(settings, name=name).with_defaults(
-        theta=30.0, refine=0.5, crossover_index=10.0
+        theta=30.0, refine=0.5, crossover_index=10.0 if short else 30.0
     )
     if name == "unsga3":
         settings = settings.with_defaults(crossover_rate=1.0)
