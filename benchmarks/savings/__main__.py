@@ -79,12 +79,9 @@ def real_solvers() -> None:
     for name in solvers.EXAMPLES:
         problem = solvers.load_example(name)
         assisted = [our_run(name, problem, seed) for seed in FEW_SEEDS]
-        plain = [
-            our_run(name, problem, seed, assist=False, budget=UNASSISTED_SOLVER_RUNS)
-            for seed in FEW_SEEDS
-        ]
-        front = thin(np.vstack(assisted + plain))
-        _saving_row(name, _median(assisted, front), _median(plain, front))
+        plain = our_run(name, problem, SEEDS[0], assist=False, budget=UNASSISTED_SOLVER_RUNS)
+        front = thin(np.vstack([*assisted, plain]))
+        _saving_row(name, _median(assisted, front), curve(plain, front))
 
 
 def ask_cost() -> None:
