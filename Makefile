@@ -9,8 +9,9 @@ GENERATOR := grpcio-tools==1.71.2 mypy-protobuf==3.6.0
 demo: .venv/.product
 	$(BIN)/manyfront demo car-cab
 
+# Many tests wait on other processes, so four workers suit even two cores.
 test: .venv/.test
-	$(BIN)/pytest -n auto $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
 lint: .venv/.lint stubs
 	$(BIN)/ruff check .

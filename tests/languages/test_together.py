@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import pytest
 
 import manyfront
@@ -30,10 +32,11 @@ def test_all_languages_finish_one_study_through_a_crash_with_exact_doubles(
         restart = len(study.trials())
         eventually(lambda: everyone_has_worked_since(restart), 120)
 
-        study.pause()
-        budget = len(study.trials()) + len(workers)
-        study.update(budget=budget)
-        study.resume()
+        def end_soon():
+            with suppress(manyfront.ConflictError):  # the workers got past it first
+                return study.update(budget=study.status().counts.total + len(workers)).budget
+
+        budget = eventually(end_soon)
         for worker in workers.values():
             worker.finish()
         trials = study.trials()
