@@ -5,7 +5,7 @@ import shutil
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.papers import deb_jain, many, nadir, peer, preference, runs, seada_deb, whole_front
+from benchmarks.papers import deb_jain, many, nadir, preference, runs, seada_deb, whole_front
 
 PARTS = {
     part.__name__.replace("_", "-"): part
@@ -21,7 +21,6 @@ PARTS = {
         nadir.dnpe,
         preference.preference,
         preference.adaptive,
-        peer.speed,
     )
 }
 

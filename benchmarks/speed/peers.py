@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 import warnings
 from functools import partial
 
@@ -26,17 +27,19 @@ TRIALS = 200
 
 
 def generation(server, redis):
+    """Without the evaluations. Both sides check their designs for duplicates."""
     for objectives in PAPER:
-        _, study, peer = _dtlz2(objectives)
-
-        def ours(study=study):
-            study.tell(study.arrivals())
-
-        own, other = in_turns(_repeated(ours), _repeated(peer.next))
+        problem, study, peer = _dtlz2(objectives)
+        own, other = [], []
+        for _ in range(5 * GENERATIONS):
+            ids = _timed(own, study.arrivals)
+            _timed(own, study.tell, ids, study.problem.evaluate(study.designs(ids)))
+            _timed(other, peer.tell, peer.evaluator.eval(problem, _timed(other, peer.ask)))
+        ours, theirs = (np.median(np.reshape(times, (-1, 2)).sum(axis=1)) for times in (own, other))
         yield Figure(
             f"A generation in the engine, {objectives} objectives: times pymoo's speed",
-            f"{1000 * own / GENERATIONS:.2f} ms; pymoo {1000 * other / GENERATIONS:.1f} ms",
-            other / own,
+            f"{1000 * ours:.2f} ms; pymoo {1000 * theirs:.1f} ms",
+            theirs / ours,
             at_least=5,
         )
 
@@ -135,3 +138,10 @@ def _repeated(work, times=GENERATIONS):
             work()
 
     return repeat
+
+
+def _timed(times, call, *arguments):
+    start = time.process_time()
+    result = call(*arguments)
+    times.append(time.process_time() - start)
+    return result

@@ -31,7 +31,7 @@ def listed(name, kind, *members):
 
 
 def design(**given):
-    return {name: value(member) for name, member in given.items()}
+    return {name: pb.Value(**value(member)) for name, member in given.items()}
 
 
 def make_spec(name, **fields):
