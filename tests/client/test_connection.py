@@ -11,9 +11,9 @@ import pytest
 import manyfront
 from manyfront_cli.main import execute
 from tests.client.toy import ids, spec
-from tests.languages.relay import Relay
 from tests.support import eventually
 from tests.support.certificates import make_certificates
+from tests.support.relay import Relay
 from tests.support.server import ServerProcess, clean_environment
 
 TOKEN = "admin-0123456789abcdef"

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 from tests.languages import beam
-from tests.languages.relay import Relay
 from tests.support import eventually
+from tests.support.relay import Relay
 
 pytestmark = pytest.mark.timeout(1200)  # the first run compiles
 

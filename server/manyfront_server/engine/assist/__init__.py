@@ -4,8 +4,8 @@ from threadpoolctl import threadpool_limits
 
 from manyfront_server.engine.assist.proposal import propose
 
-# SciPy has just loaded a BLAS of its own. Its rounding depends on its number of threads, and
-# replicas of any size must propose the same designs.
+# BLAS's rounding depends on its number of threads. The server sets this limit too; it is here so
+# that the engine proposes the same designs when it is called directly.
 threadpool_limits(1, "blas")
 
 __all__ = ["propose"]
