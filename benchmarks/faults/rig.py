@@ -8,8 +8,8 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from benchmarks.faults.relay import Relay
 from tests.support import eventually
+from tests.support.relay import Relay
 from tests.support.sentinels import PATIENCE, SentinelGroup
 from tests.support.server import ServerProcess
 

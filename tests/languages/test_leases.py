@@ -47,7 +47,7 @@ def test_a_long_run_is_renewed_then_stopped_and_the_next_handed_back(
 def test_lost_replies_lose_no_trial_and_no_result(language, client, server, start_worker, name):
     study = client.create_study(sturdy_beam(name, budget=1))
     over_http = language in ("curl", "matlab")
-    target = server.http_url.removeprefix("http://").rstrip("/") if over_http else server.address
+    target = server.http_url if over_http else server.address
     with closing(Relay(target, marker=name.encode())) as relay:
         through = {"MANYFRONT_SERVER": relay.address, "MANYFRONT_URL": f"http://{relay.address}"}
         worker = start_worker(language, server, name, lease=3600, **through)

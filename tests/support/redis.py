@@ -1,4 +1,4 @@
-"""Real Redis processes: single ones, a primary with sentinels, and a cluster."""
+"""A real Redis process."""
 
 import subprocess
 

@@ -1,49 +1,65 @@
-"""A TCP relay on loopback that can lose a reply."""
+"""A TCP relay on loopback that can lose a server's replies."""
 
+import select
 import socket
+import socketserver
 import threading
 from contextlib import suppress
 
 
-class Relay:
-    """Passes everything on, except for the replies that follow a request holding `marker`."""
+class Relay(socketserver.ThreadingTCPServer):
+    """Requests always get through to `target`, an address or a URL. Replies are lost in two ways.
 
-    def __init__(self, target, marker):
-        host, _, port = target.rpartition(":")
-        self._target = (host, int(port))
+    After a request that holds `marker`, its connection hears nothing more, so that a test can look
+    at the server before it calls `cut`. While `dropping` is set, a reply breaks its connection
+    at once, and is counted in `dropped`.
+    """
+
+    daemon_threads = True
+    request_queue_size = 128
+
+    def __init__(self, target, marker=None):
+        super().__init__(("127.0.0.1", 0), socketserver.BaseRequestHandler)
+        self._target = ("127.0.0.1", int(target.rpartition(":")[2]))
         self._marker = marker
-        self._sockets = []
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
-        threading.Thread(target=self._accept, daemon=True).start()
+        self._clients = set()
+        self.address = f"127.0.0.1:{self.server_address[1]}"
+        self.dropping = False
+        self.dropped = 0
+        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
     def cut(self, marker=None):
         """Breaks every connection, and then watches for the next marker."""
-        sockets, self._sockets = self._sockets, []
         self._marker = marker
-        for end in sockets:
-            with suppress(OSError), end:
-                end.shutdown(socket.SHUT_RDWR)
+        for client in self._clients.copy():
+            with suppress(OSError):
+                client.shutdown(socket.SHUT_RDWR)
 
     def close(self):
-        self._sockets.append(self._listener)
+        self.shutdown()
         self.cut()
+        self.server_close()
 
-    def _accept(self):
-        with suppress(OSError):
-            while True:
-                worker, _ = self._listener.accept()
-                server = socket.create_connection(self._target)
-                self._sockets += [worker, server]
-                muted = threading.Event()
-                for ends in ((worker, server, muted, True), (server, worker, muted, False)):
-                    threading.Thread(target=self._pass_on, args=ends, daemon=True).start()
+    def finish_request(self, request, client_address):
+        self._clients.add(request)
+        with suppress(OSError), socket.create_connection(self._target) as server:
+            self._pass_on(request, server)
+        self._clients.remove(request)
 
-    def _pass_on(self, source, sink, muted, requests):
-        with suppress(OSError):
-            while data := source.recv(65536):
-                if requests and (marker := self._marker) and marker in data:
-                    muted.set()
-                if requests or not muted.is_set():
-                    sink.sendall(data)
-            sink.shutdown(socket.SHUT_WR)
+    def _pass_on(self, client, server):
+        for end in (client, server):
+            end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        muted = False
+        while True:
+            for source in select.select([client, server], [], [])[0]:
+                if not (data := source.recv(65536)):
+                    return
+                if source is client:
+                    marker = self._marker
+                    muted = muted or (marker is not None and marker in data)
+                    server.sendall(data)
+                elif self.dropping:
+                    self.dropped += 1
+                    return
+                elif not muted:
+                    client.sendall(data)
