@@ -8,9 +8,10 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 from google.protobuf.json_format import MessageToDict
 
-from manyfront import Study
+from manyfront.calls import StudyCalls
 from manyfront.connection import LONG_TIMEOUT
 from manyfront.replace import replacing
+from manyfront.study import calls_of
 from manyfront.v1 import analysis_pb2 as analysis
 from manyfront.v1 import study_service_pb2 as service
 from manyfront.v1.resources_pb2 import Trial
@@ -33,7 +34,7 @@ def report(
 ) -> None:
     """Write a study as one web page, which opens with no server and no network."""
     with remote.connect() as client:
-        page = web.report(_record(client.study(name))).encode()
+        page = web.report(_record(calls_of(client.study(name)))).encode()
     out = out or Path(f"{name}.html")
     with replacing(out) as file:
         file.write(page)
@@ -43,29 +44,28 @@ def report(
         say(f"Wrote the report to {out} ({len(page) / 1e6:.1f} MB).")
 
 
-def _record(study: Study) -> dict[str, Any]:
-    """The replies that the page would get from the server, as web/source.js reads them."""
-    connection, stub, name = study._connection, study._stub, study.name
+def _record(calls: StudyCalls) -> dict[str, Any]:
+    """The replies that the page would get from the server, as web/data/source.js reads them."""
+    connection, stub, name = calls.connection, calls.stub, calls.name
     measure = analysis.GetConvergenceRequest(study=name)
     convergence = connection.call(stub.GetConvergence, measure, timeout=LONG_TIMEOUT)
     # The study may be running, so whatever refers to something is read before it.
     picks = {}
     if convergence.front_size:
         spread = analysis.PickRequest(study=name, representative=True, count=REPRESENTATIVES)
-        picks["knee"] = study._pick(analysis.PickRequest(study=name))
-        picks["representatives"] = study._pick(spread)
+        picks["knee"] = calls.pick(analysis.PickRequest(study=name))
+        picks["representatives"] = calls.pick(spread)
     results = list(connection.pages(stub.ListResults, analysis.ListResultsRequest(study=name)))
-    message = study._message()
+    message = calls.get_study()
 
     history = connection.call(stub.ListSteps, service.ListStepsRequest(study=name, page_size=1))
     thinned = service.ListStepsRequest(study=name, stride=-(-history.total_size // HISTORY_POINTS))
     steps = [step for page in connection.pages(stub.ListSteps, thinned) for step in page.steps]
 
-    trials = _first_trials(study, message.counts.total)
+    trials = _first_trials(calls, message.counts.total)
     trials |= {trial.id: trial for reply in picks.values() for trial in reply.trials}
     for trial_id in {group.trial_id for group in message.failures} - trials.keys():
-        request = service.GetTrialRequest(study=name, trial_id=trial_id)
-        trials[trial_id] = connection.call(stub.GetTrial, request).trial
+        trials[trial_id] = calls.get_trial(trial_id)
     return {
         "written": datetime.now(UTC).isoformat(timespec="seconds"),
         "study": MessageToDict(message),
@@ -77,9 +77,9 @@ def _record(study: Study) -> dict[str, Any]:
     }
 
 
-def _first_trials(study: Study, total: int) -> dict[int, Trial]:
+def _first_trials(calls: StudyCalls, total: int) -> dict[int, Trial]:
     """Every trial of a small study, and the start of a large one's front."""
-    pages, stub, name = study._connection.pages, study._stub, study.name
+    pages, stub, name = calls.connection.pages, calls.stub, calls.name
     replies: Any = (
         pages(stub.ListTrials, service.ListTrialsRequest(study=name))
         if total <= FULL_TRIALS

@@ -9,7 +9,7 @@ import socket
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import asynccontextmanager
-from functools import lru_cache
+from functools import cache
 from urllib.parse import urlsplit
 
 from aiohttp import web
@@ -63,7 +63,7 @@ async def listening(
     app.router.add_get("/healthz", site.alive)
     app.router.add_get("/readyz", site.ready)
     app.router.add_get("/metrics", site.metrics)
-    app.router.add_get("/{name:[^/]*}", site.asset)
+    app.router.add_get("/{name:(?:[a-z]+/)*[^/]*}", site.asset)
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     # A waiting Ask must end with its connection, or it would lease trials to nobody.
     runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=grace)
@@ -219,10 +219,10 @@ def _compress(body: bytes) -> bytes:
     return gzip.compress(body, compresslevel=1)
 
 
-_compress_asset = lru_cache(32)(_compress)
+_compress_asset = cache(_compress)
 
 
-@lru_cache(32)
+@cache
 def _tag(content: bytes) -> str:
     return f'W/"{hashlib.sha256(content).hexdigest()[:32]}"'
 

@@ -1,8 +1,13 @@
-"""The dashboard's files, and the same code as one self-contained report."""
+"""The dashboard's files, and the same code as one self-contained report.
+
+`main.js` shows one of the `pages`, and a study's page one of the `tabs`. All of them get their
+facts from `data`, and are built from `parts`. There is no build step.
+"""
 
 import base64
 import hashlib
 import json
+import posixpath
 import re
 from collections.abc import Mapping
 from functools import cache
@@ -47,13 +52,14 @@ def report(replies: Mapping[str, object]) -> str:
         url = imports.get(f"manyfront/{name}") or _data_url(name, _content(name))
         return f'{match[1]}="{url}"'
 
-    page = re.sub(r'\b(src|href)="([\w.]+)"', embed, _content("index.html").decode())
+    page = re.sub(r'\b(src|href)="([\w./]+)"', embed, _content("index.html").decode())
     return page.replace("<title>", head + "<title>", 1)
 
 
 @cache
 def _paths() -> dict[str, Path]:
-    paths = {path.name: path for path in sorted(_FOLDER.iterdir()) if path.suffix in _TYPES}
+    files = [path for path in sorted(_FOLDER.rglob("*")) if path.suffix in _TYPES]
+    paths = {path.relative_to(_FOLDER).as_posix(): path for path in files}
     # Found without importing plotly, which is slow and of which nothing else is needed.
     plotly = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
     return paths | {"plotly.min.js": Path(str(plotly))}
@@ -65,7 +71,13 @@ def _content(name: str) -> bytes:
 
 
 def _by_name(module: str) -> bytes:
-    return _content(module).replace(b' from "./', b' from "manyfront/')
+    """A module whose imports use the import map, since a data URL has no folder to start from."""
+
+    def rename(match: re.Match[str]) -> str:
+        name = posixpath.normpath(posixpath.join(posixpath.dirname(module), match[1]))
+        return f' from "manyfront/{name}"'
+
+    return re.sub(r' from "(\.[\w./]+)"', rename, _content(module).decode()).encode()
 
 
 def _data_url(name: str, content: bytes) -> str:

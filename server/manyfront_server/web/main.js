@@ -1,11 +1,11 @@
 // Shows the page that the address names, keeps it fresh, and says when it cannot.
 
-import { card, empty, fill, h } from "./dom.js";
-import { moment } from "./format.js";
-import { hasToken, Refusal, source } from "./source.js";
-import { studiesPage } from "./studies.js";
-import { studyPage } from "./study.js";
-import { tokenForm } from "./token.js";
+import { hasToken, Refusal, source } from "./data/source.js";
+import { studiesPage } from "./pages/studies.js";
+import { studyPage } from "./pages/study.js";
+import { card, empty, fill, h } from "./parts/dom.js";
+import { moment } from "./parts/format.js";
+import { tokenForm } from "./parts/token.js";
 
 const SHORTEST_PAUSE = 2_000;
 const LONGEST_PAUSE = 30_000;

@@ -1,11 +1,11 @@
-// One trial in full, and a few side by side.
+// The chosen designs, side by side.
 
-import { button, card, dialog, empty, grid, h, renew } from "./dom.js";
-import { duration, limit, moment, named, plain, titled, word } from "./format.js";
-import { CHOSEN } from "./plot.js";
-import { cell, extent, STANDINGS, valuesAt } from "./results.js";
+import { cell, extent, STANDINGS, valuesAt } from "../../data/results.js";
+import { button, card, empty, h, renew } from "../../parts/dom.js";
+import { limit, titled } from "../../parts/format.js";
+import { CHOSEN } from "../../parts/plot.js";
+import { openTrial } from "../../parts/trial.js";
 import { MOST_CHOSEN } from "./selection.js";
-import { source } from "./source.js";
 
 const SECTIONS = { objective: "Objectives", output: "Limits", variable: "Variables" };
 
@@ -83,67 +83,4 @@ export function comparisonView(facts, selection, tools) {
   }
 
   return { element: card("Chosen", tools, body, reason), draw };
-}
-
-export async function openTrial({ name, study: { spec } }, id) {
-  const body = await source.trial(name, id).then(
-    (trial) => inFull(trial, spec),
-    (error) => empty("Not available", error.message),
-  );
-  const box = dialog(`Trial ${id}`, h("div", { class: "trial" }, body));
-  box.classList.add("wide");
-  box.querySelector("pre")?.scrollTo(0, 1e6); // A log's last lines say how the run ended.
-}
-
-function inFull(trial, spec) {
-  const { run = {} } = trial;
-  const state = word(trial.state);
-  const params = new Map(Object.entries(trial.params));
-  const outputs = named(trial.outputs);
-  const declared = new Map(
-    [...spec.objectives, ...(spec.constraints ?? [])]
-      .map((each) => [each.name, each.unit])
-      .reverse(),
-  );
-  const order = new Set([
-    ...spec.objectives.map((each) => each.name),
-    ...declared.keys(),
-    ...[...outputs.keys()].sort(),
-  ]);
-  const section = (title, rows) =>
-    rows.length > 0 && h("div", {}, h("h3", {}, title), grid(null, rows, { class: "pairs" }));
-  const about = [
-    [
-      "State",
-      state === "completed" ? `completed, ${trial.feasible ? "feasible" : "infeasible"}` : state,
-    ],
-    ["Origin", word(trial.origin)],
-    ["Attempts", trial.attempt],
-    ["Worker", trial.worker],
-    ["Host", run.host],
-    ["Folder", run.folder],
-    ["Duration", run.duration && duration(run.duration)],
-    ["Finished", trial.finishTime && moment(trial.finishTime)],
-  ];
-  const told = [...order].filter((name) => outputs.has(name));
-  return [
-    trial.reason && h("p", { class: "notice" }, trial.reason),
-    h(
-      "div",
-      { class: "sections" },
-      section(
-        "Variables",
-        spec.variables.map((each) => [titled(each), String(plain(params.get(each.name)))]),
-      ),
-      section(
-        "Outputs",
-        told.map((name) => [titled({ name, unit: declared.get(name) }), String(outputs.get(name))]),
-      ),
-      section(
-        "Run",
-        about.filter(([, value]) => value),
-      ),
-    ),
-    run.log && [h("h3", {}, "End of the log"), h("pre", {}, run.log)],
-  ];
 }

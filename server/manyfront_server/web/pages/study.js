@@ -1,16 +1,17 @@
 // One study: its headline figures, and a tab for each view.
 
-import { activityView } from "./activity.js";
-import { convergenceView } from "./convergence.js";
-import { button, fill, h, renew } from "./dom.js";
-import { counted, percent, whole } from "./format.js";
-import { frontView } from "./front.js";
-import { release } from "./plot.js";
+import { Results } from "../data/results.js";
+import { source } from "../data/source.js";
+import { button, fill, h, renew } from "../parts/dom.js";
+import { counted, percent, whole } from "../parts/format.js";
+import { release } from "../parts/plot.js";
+import { activityView } from "../tabs/activity.js";
+import { convergenceView } from "../tabs/convergence.js";
+import { frontView } from "../tabs/front.js";
 import { NONE, progress } from "./progress.js";
-import { Results } from "./results.js";
-import { source } from "./source.js";
 
 export function studyPage(name, refreshNow) {
+  // What is known of the study. The views share it, and each refresh brings it up to date.
   const facts = { name, study: null, results: new Results(), convergence: null };
   const [front, convergence, activity] = [
     frontView(facts, refreshNow),
@@ -64,7 +65,7 @@ export function studyPage(name, refreshNow) {
 
 function headline({ study, results, convergence }) {
   const { spec, counts = {} } = study;
-  const facts = progress(study);
+  const status = progress(study);
   const tile = (label, value, detail) =>
     h("div", { class: "tile" }, h("small", {}, label), h("b", {}, value), detail);
   const note = (text) => h("small", {}, text);
@@ -78,11 +79,11 @@ function headline({ study, results, convergence }) {
     h(
       "div",
       { class: "title" },
-      h("div", {}, h("h1", { title: spec.name }, spec.name), facts.state),
+      h("div", {}, h("h1", { title: spec.name }, spec.name), status.state),
       h("small", {}, about.join(" · ")),
       h("small", {}, study.stateReason ?? study.phase),
     ),
-    tile("Evaluations", facts.spent, facts.bar ?? note("no budget")),
+    tile("Evaluations", status.spent, status.bar ?? note("no budget")),
     tile(
       "On the front",
       whole(results.front.length),
@@ -95,11 +96,11 @@ function headline({ study, results, convergence }) {
         judged ? `from the last ${whole(convergence.window)}` : convergence && "too early to say",
       ),
     ),
-    tile("Time left", facts.left, note(facts.rate && `at ${facts.rate}`)),
-    tile("Workers", facts.workers, note(`${counted(counts.leased, "trial")} out`)),
+    tile("Time left", status.left, note(status.rate && `at ${status.rate}`)),
+    tile("Workers", status.workers, note(`${counted(counts.leased, "trial")} out`)),
     tile(
       "Failures",
-      whole(facts.failures),
+      whole(status.failures),
       note(study.failures && `for ${counted(study.failures.length, "reason")}`),
     ),
   ];

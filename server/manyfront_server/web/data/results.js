@@ -1,6 +1,6 @@
 // A study's results as columns, kept up to date from ListResults' pages.
 
-import { digitsFor, number, plain } from "./format.js";
+import { digitsFor, number, plain } from "../parts/format.js";
 
 export const [FRONT, DOMINATED, INFEASIBLE] = [0, 1, 2];
 export const STANDINGS = ["On the front", "Dominated", "Infeasible"];

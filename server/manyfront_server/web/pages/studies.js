@@ -1,9 +1,9 @@
 // The list of studies.
 
-import { card, empty, grid, h, renew } from "./dom.js";
-import { counted, shortened, whole } from "./format.js";
+import { source } from "../data/source.js";
+import { card, empty, grid, h, renew } from "../parts/dom.js";
+import { counted, shortened, whole } from "../parts/format.js";
 import { NONE, progress } from "./progress.js";
-import { source } from "./source.js";
 
 const HEADER = [
   "Study",
@@ -41,7 +41,7 @@ function address(study) {
 
 function row(study) {
   const { spec, failures = [] } = study;
-  const facts = progress(study);
+  const status = progress(study);
   const size = `${counted(spec.objectives.length, "objective")}, ${counted(spec.variables.length, "variable")}`;
   const reasons = failures
     .slice(0, REASONS)
@@ -53,11 +53,11 @@ function row(study) {
     h("small", {}, `and ${counted(failures.length - REASONS, "other reason")}`);
   return [
     [h("a", { href: address(study) }, spec.name), h("small", {}, size)],
-    facts.state,
-    [facts.spent, facts.bar],
-    facts.rate ?? NONE,
-    facts.left,
-    facts.workers,
+    status.state,
+    [status.spent, status.bar],
+    status.rate ?? NONE,
+    status.left,
+    status.workers,
     failures.length ? [reasons, more] : h("small", {}, "None"),
   ];
 }

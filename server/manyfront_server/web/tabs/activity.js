@@ -1,8 +1,8 @@
 // How the run is going: failures by reason, workers, trials by state and the method.
 
-import { button, card, empty, grid, h, renew } from "./dom.js";
-import { moment, number, whole } from "./format.js";
-import { openTrial } from "./trials.js";
+import { button, card, empty, grid, h, renew } from "../parts/dom.js";
+import { moment, number, whole } from "../parts/format.js";
+import { openTrial } from "../parts/trial.js";
 
 const STATES = ["completed", "leased", "queued", "failed", "abandoned", "invalidated"];
 

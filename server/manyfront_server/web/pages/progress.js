@@ -1,7 +1,7 @@
 // How far a study has come, in the words that the list and the study's own page share.
 
-import { h } from "./dom.js";
-import { duration, rate, whole, word } from "./format.js";
+import { h } from "../parts/dom.js";
+import { duration, rate, whole, word } from "../parts/format.js";
 
 export const NONE = "–";
 

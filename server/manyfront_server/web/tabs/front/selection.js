@@ -1,6 +1,6 @@
 // What the linked views of the front share: the layers on show, the brushes and the chosen designs.
 
-import { DOMINATED, extent, FRONT, INFEASIBLE, valuesAt } from "./results.js";
+import { DOMINATED, extent, FRONT, INFEASIBLE, valuesAt } from "../../data/results.js";
 
 export const MOST_CHOSEN = 4;
 const MOST_DRAWN = 1000; // Beyond this a plot is no clearer, only slower.

@@ -1,10 +1,10 @@
 // "Search here": objective values become the live study's aspiration, with more budget.
 
-import { button, dialog, fill, h } from "./dom.js";
-import { named, titled, whole } from "./format.js";
-import { cell } from "./results.js";
-import { source } from "./source.js";
-import { tokenForm } from "./token.js";
+import { cell } from "../../data/results.js";
+import { source } from "../../data/source.js";
+import { button, dialog, fill, h } from "../../parts/dom.js";
+import { named, titled, whole } from "../../parts/format.js";
+import { tokenForm } from "../../parts/token.js";
 
 const STEERABLE = ["auto", "rnsga2", "brnsga2", "rnsga3"];
 

@@ -1,9 +1,9 @@
 // The designs within the brushes, sortable, a page at a time.
 
-import { button, card, empty, h, renew } from "./dom.js";
-import { counted, titled, whole } from "./format.js";
-import { CHOSEN } from "./plot.js";
-import { cell, STANDINGS } from "./results.js";
+import { cell, STANDINGS } from "../../data/results.js";
+import { button, card, empty, h, renew } from "../../parts/dom.js";
+import { counted, titled, whole } from "../../parts/format.js";
+import { CHOSEN } from "../../parts/plot.js";
 
 const PAGE = 50;
 const MOST_COLUMNS = 100;

@@ -1,9 +1,9 @@
 // Parallel coordinates with brushing. Plotly's own need WebGL, which remote desktops often lack.
 
-import { button, card, checkbox, h, renew, svg } from "./dom.js";
-import { digitsFor, limit, number, shortened, titled, whole } from "./format.js";
-import { CHOSEN, INK, MUTED, SHADES } from "./plot.js";
-import { cell, DOMINATED, FRONT, INFEASIBLE } from "./results.js";
+import { cell, DOMINATED, FRONT, INFEASIBLE } from "../../data/results.js";
+import { button, card, checkbox, h, renew, svg } from "../../parts/dom.js";
+import { digitsFor, limit, number, shortened, titled, whole } from "../../parts/format.js";
+import { CHOSEN, INK, MUTED, SHADES } from "../../parts/plot.js";
 
 const [HEIGHT, TOP, BOTTOM, SIDE] = [330, 48, 316, 54];
 const NARROWEST = 70;

@@ -1,7 +1,7 @@
 // Asking for an access token, which is kept until the tab is closed.
 
+import { keepToken } from "../data/source.js";
 import { h } from "./dom.js";
-import { keepToken } from "./source.js";
 
 export function tokenForm(why, done) {
   const input = h("input", {

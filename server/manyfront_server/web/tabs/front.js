@@ -1,15 +1,15 @@
 // The front: a scatter, parallel coordinates, a table and the chosen designs, all linked.
 
-import { button, checkbox, empty, fill, h, renew } from "./dom.js";
-import { named, whole } from "./format.js";
-import { parallelView } from "./parallel.js";
-import { STANDINGS } from "./results.js";
-import { scatterView } from "./scatter.js";
-import { openSearch } from "./search.js";
-import { MOST_CHOSEN, Selection } from "./selection.js";
-import { source } from "./source.js";
-import { tableView } from "./table.js";
-import { comparisonView } from "./trials.js";
+import { STANDINGS } from "../data/results.js";
+import { source } from "../data/source.js";
+import { button, checkbox, empty, fill, h, renew } from "../parts/dom.js";
+import { named, whole } from "../parts/format.js";
+import { comparisonView } from "./front/comparison.js";
+import { parallelView } from "./front/parallel.js";
+import { scatterView } from "./front/scatter.js";
+import { openSearch } from "./front/search.js";
+import { MOST_CHOSEN, Selection } from "./front/selection.js";
+import { tableView } from "./front/table.js";
 
 export function frontView(facts, refreshNow) {
   const { results } = facts;

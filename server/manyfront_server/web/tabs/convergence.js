@@ -1,10 +1,10 @@
 // Hypervolume against evaluations, whether to stop, and the history of the ideal and nadir points.
 
-import { card, empty, fill, grid, h, renew } from "./dom.js";
-import { counted, digitsFor, named, number, percent, titled, whole } from "./format.js";
-import { ACCENT, axis, CHOSEN, plot, release } from "./plot.js";
-import { extent } from "./results.js";
-import { source } from "./source.js";
+import { extent } from "../data/results.js";
+import { source } from "../data/source.js";
+import { card, empty, fill, grid, h, renew } from "../parts/dom.js";
+import { counted, digitsFor, named, number, percent, titled, whole } from "../parts/format.js";
+import { ACCENT, axis, CHOSEN, plot, release } from "../parts/plot.js";
 
 export function convergenceView(facts) {
   const [curve, method, verdict] = [

@@ -1,9 +1,9 @@
 // The designs in two or three chosen columns. The third is the colour, and in 3D also the height.
 
-import { card, checkbox, fill, grid, h, renew } from "./dom.js";
-import { digitsFor, number, shortened, titled } from "./format.js";
-import { axis, CHOSEN, hasWebGl, INK, literal, MUTED, plot, SHADES } from "./plot.js";
-import { cell, DOMINATED, FRONT, INFEASIBLE, STANDINGS } from "./results.js";
+import { cell, DOMINATED, FRONT, INFEASIBLE, STANDINGS } from "../../data/results.js";
+import { card, checkbox, fill, grid, h, renew } from "../../parts/dom.js";
+import { digitsFor, number, shortened, titled } from "../../parts/format.js";
+import { axis, CHOSEN, hasWebGl, INK, literal, MUTED, plot, SHADES } from "../../parts/plot.js";
 
 const ARRIVAL = "order of arrival";
 

@@ -1,0 +1,68 @@
+// One trial in full, in a dialog.
+
+import { source } from "../data/source.js";
+import { dialog, empty, grid, h } from "./dom.js";
+import { duration, moment, named, plain, titled, word } from "./format.js";
+
+export async function openTrial({ name, study: { spec } }, id) {
+  const body = await source.trial(name, id).then(
+    (trial) => inFull(trial, spec),
+    (error) => empty("Not available", error.message),
+  );
+  const box = dialog(`Trial ${id}`, h("div", { class: "trial" }, body));
+  box.classList.add("wide");
+  box.querySelector("pre")?.scrollTo(0, 1e6); // A log's last lines say how the run ended.
+}
+
+function inFull(trial, spec) {
+  const { run = {} } = trial;
+  const state = word(trial.state);
+  const params = new Map(Object.entries(trial.params));
+  const outputs = named(trial.outputs);
+  const declared = new Map(
+    [...spec.objectives, ...(spec.constraints ?? [])]
+      .map((each) => [each.name, each.unit])
+      .reverse(),
+  );
+  const order = new Set([
+    ...spec.objectives.map((each) => each.name),
+    ...declared.keys(),
+    ...[...outputs.keys()].sort(),
+  ]);
+  const section = (title, rows) =>
+    rows.length > 0 && h("div", {}, h("h3", {}, title), grid(null, rows, { class: "pairs" }));
+  const about = [
+    [
+      "State",
+      state === "completed" ? `completed, ${trial.feasible ? "feasible" : "infeasible"}` : state,
+    ],
+    ["Origin", word(trial.origin)],
+    ["Attempts", trial.attempt],
+    ["Worker", trial.worker],
+    ["Host", run.host],
+    ["Folder", run.folder],
+    ["Duration", run.duration && duration(run.duration)],
+    ["Finished", trial.finishTime && moment(trial.finishTime)],
+  ];
+  const told = [...order].filter((name) => outputs.has(name));
+  return [
+    trial.reason && h("p", { class: "notice" }, trial.reason),
+    h(
+      "div",
+      { class: "sections" },
+      section(
+        "Variables",
+        spec.variables.map((each) => [titled(each), String(plain(params.get(each.name)))]),
+      ),
+      section(
+        "Outputs",
+        told.map((name) => [titled({ name, unit: declared.get(name) }), String(outputs.get(name))]),
+      ),
+      section(
+        "Run",
+        about.filter(([, value]) => value),
+      ),
+    ),
+    run.log && [h("h3", {}, "End of the log"), h("pre", {}, run.log)],
+  ];
+}
