@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from manyfront import reports
 from manyfront.loop import Loop, Options
+from manyfront.study import calls_of
 from manyfront.v1.resources_pb2 import FAULT_NONE
 from tests.support import eventually
 
@@ -21,7 +22,7 @@ def test_trials_held_ready_never_run_beyond_the_workers_and_are_handed_back(proj
         counts = study.status().counts
         return (counts.completed, counts.leased, len(held_up)) == (20, 6, 4)
 
-    loop = Loop(study, job, Options(workers=4, grace=30, look_ahead=True))
+    loop = Loop(calls_of(study), job, Options(workers=4, grace=30, look_ahead=True))
     with ThreadPoolExecutor() as pool:
         running = pool.submit(loop.run)
         try:

@@ -8,6 +8,7 @@ from cyclopts import Parameter
 
 from manyfront import InvalidError, studyfile
 from manyfront.numbers import NumberError, parse_number
+from manyfront.study import calls_of
 from manyfront.text import quote
 from manyfront_cli.options import REMOTE, Json, Name, Remote, StudyFile
 from manyfront_cli.studies import confirm
@@ -61,7 +62,7 @@ def steer(
                 raise InvalidError(
                     f"--near takes a completed trial, and {trial.id} is {trial.state}"
                 )
-            points.append({objective: trial.outputs[objective] for objective in study._objectives})
+            points.append({key: trial.outputs[key] for key in calls_of(study).objectives})
         keys: dict[str, Any] = {"aspirations": points} if points else {}
         if method:
             keys["name"] = method

@@ -8,6 +8,7 @@ from cyclopts import Parameter
 from manyfront import BatchError, InvalidError, TrialState, errors, reports
 from manyfront.fields import parse_seconds
 from manyfront.sheets import Sheet
+from manyfront.study import calls_of, columns_of
 from manyfront.tables import write_csv
 from manyfront.trial import STATES
 from manyfront.v1.study_service_pb2 import OUTCOME_DUPLICATE, OUTCOME_RECORDED
@@ -45,13 +46,13 @@ def ask(
         raise InvalidError(f"{out} exists and may hold results: name another file, or remove it")
     with remote.connect() as client:
         study = client.study(name)
-        columns = study._columns
+        columns = columns_of(study)
         header = ["id", *columns.variables, *columns.outputs]
         header += [columns.own("failure"), columns.own("study")]
         if out:
             write_csv(out, header, [])  # find out before anything is leased
         try:
-            trials, shortage = study._ask(count, seconds, 0, BY_HAND)
+            trials, shortage = calls_of(study).ask(count, seconds, 0, BY_HAND)
         finally:
             if out and out.is_file():
                 out.unlink()
@@ -72,7 +73,7 @@ def tell(name: Name, table: TableFile, /, *, json: Json = False, remote: Remote 
     """
     with remote.connect() as client:
         sheet = Sheet(client.study(name), table)
-        receipts = sheet.study._tell(sheet.reports())
+        receipts = calls_of(sheet.study).tell(sheet.reports())
     recorded = [STATES[r.state] for r in receipts if r.outcome == OUTCOME_RECORDED]
     refused = {r.trial_id: error for r in receipts if (error := reports.refusal(r))}
     counts = {
@@ -100,7 +101,7 @@ def import_results(
     """
     with remote.connect() as client:
         sheet = Sheet(client.study(name), table)
-        added, known = sheet.study._import(sheet.evaluations())
+        added, known = calls_of(sheet.study).import_results(sheet.evaluations())
     counts = {"added": added, "known": known, "open": sheet.open_rows}
     skipped = ", {open} open or withdrawn and so left out" if sheet.open_rows else ""
     _report(sheet, counts, json, "{added} added, {known} known already" + skipped + ".")
@@ -120,7 +121,7 @@ def queue(
     """Have hand-picked designs simulated next. The table has a column for each variable."""
     with remote.connect() as client:
         study = client.study(name)
-        ids, added = study._queue(Sheet(study, table).designs(), repeat)
+        ids, added = calls_of(study).queue(Sheet(study, table).designs(), repeat)
     if json:
         say_json({"added": added, "ids": ids})
     else:

@@ -5,6 +5,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from manyfront.analysis import pick_request
+from manyfront.study import calls_of
 from manyfront.trial import in_order
 from manyfront_cli.changes import parse_pairs
 from manyfront_cli.options import REMOTE, Json, Name, Remote
@@ -60,8 +61,9 @@ def pick(
     )
     with remote.connect() as client:
         study = client.study(name)
-        response = study._pick(request)
-    trials = [study._trial(message) for message in response.trials]
+        calls = calls_of(study)
+        response = calls.pick(request)
+    trials = [calls.to_trial(message) for message in response.trials]
     if out:
         write_trials(study, trials, out)
         warn(f"Wrote {counted(len(trials), 'design')} to {out}.")
@@ -70,8 +72,8 @@ def pick(
             {
                 "trials": [trial.to_dict() for trial in trials],
                 "reason": response.reason,
-                "best": in_order(response.scale.best.values, study._objectives),
-                "worst": in_order(response.scale.worst.values, study._objectives),
+                "best": in_order(response.scale.best.values, calls.objectives),
+                "worst": in_order(response.scale.worst.values, calls.objectives),
             }
         )
     else:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from manyfront import Study, Trial, TrialState
+from manyfront.study import calls_of, columns_of
 from manyfront.tables import format_csv, write_csv
 from manyfront_cli.options import REMOTE, Json, Name, Remote
 from manyfront_cli.terminal import counted, say, say_fields, say_json, say_table, warn
@@ -52,9 +53,9 @@ def export(
     """Write every trial as CSV, to standard output by default. `import` reads it back."""
     with remote.connect() as client:
         study = client.study(name)
-        trials = study.trials(state) if json else study._each_trial(state)
+        trials = study.trials(state) if json else calls_of(study).each_trial(state)
         if out or not json:
-            header, rows = study._columns.table(trials, bookkeeping=True)
+            header, rows = columns_of(study).table(trials, bookkeeping=True)
             put_table(header, rows, out, "trial")
     if json:
         say_json([trial.to_dict() for trial in trials])
@@ -80,11 +81,11 @@ def show(
 
 
 def show_trials(study: Study, trials: Iterable[Trial]) -> None:
-    say_table(*study._columns.table(trials))
+    say_table(*columns_of(study).table(trials))
 
 
 def write_trials(study: Study, trials: Iterable[Trial], path: Path) -> None:
-    write_csv(path, *study._columns.table(trials))
+    write_csv(path, *columns_of(study).table(trials))
 
 
 def put_table(header: list[str], rows: Sequence[list[Any]], out: Path | None, noun: str) -> None:

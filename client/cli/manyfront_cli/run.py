@@ -9,6 +9,7 @@ from manyfront import Client, ConflictError, PausedError, Study, studyfile
 from manyfront.loop import Ending
 from manyfront.simulator.settings import load_simulator
 from manyfront.simulator.worker import Worker
+from manyfront.study import calls_of
 from manyfront_cli.local import DATA_DIR, LOCAL, Local
 from manyfront_cli.options import Json, StudyFile
 from manyfront_cli.terminal import warn
@@ -46,7 +47,9 @@ def run(
             study = client.create_study(file)
         except ConflictError as error:
             study = client.study(loaded.spec.name)
-            studyfile.changes(study._message().spec, loaded.spec)  # refuses what cannot be amended
+            studyfile.changes(
+                calls_of(study).get_study().spec, loaded.spec
+            )  # refuses what cannot be amended
             if not amend:
                 raise ConflictError(
                     f"{error}\nTo amend it and keep its results, run again with --amend."
@@ -82,7 +85,7 @@ def _follow_edits(study: Study, loaded: studyfile.StudyFile, note: Path) -> None
     """
     status, budget = study.status(), loaded.spec.budget or None
     reading = {key: loaded.simulator.get(key) for key in ("outputs", "results")}
-    now = {"uid": study._message().uid, "budget": budget, "reading": repr(reading)}
+    now = {"uid": calls_of(study).get_study().uid, "budget": budget, "reading": repr(reading)}
     last: dict[str, object] = {}
     with suppress(OSError, ValueError, TypeError):
         last = dict(loads(note.read_bytes()))

@@ -17,6 +17,7 @@ from manyfront.loop import Ending
 from manyfront.simulator.keeper import STOP_SIGNALS
 from manyfront.simulator.settings import Simulator, load_simulator
 from manyfront.simulator.worker import Worker
+from manyfront.study import calls_of
 from manyfront.v1.resources_pb2 import StudySpec
 from manyfront_cli.options import SERVER, Server, StudyFile
 from manyfront_cli.progress import progress
@@ -112,7 +113,7 @@ def _join(client: Client, file: StudyFile, spec: StudySpec, simulator: Simulator
             return client.create_study(file)
         except AccessError:
             raise NotFoundError(f"{missing}, and this token may not create it") from None
-    theirs = study._message().spec
+    theirs = calls_of(study).get_study().spec
     variables = {variable.name for variable in theirs.variables}
     outputs = {output.name for part in (theirs.objectives, theirs.constraints) for output in part}
     if differing := (variables ^ set(simulator.variables)) | (outputs - set(simulator.outputs)):

@@ -1,12 +1,12 @@
 """Splits any amount of data into requests that the server takes."""
 
-import uuid
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 from typing import TypeVar
 
 from google.protobuf.message import Message
 
+from manyfront.connection import new_id
 from manyfront.v1.study_service_pb2 import Upload
 
 MOST_ITEMS = 10_000
@@ -33,7 +33,7 @@ def batches(items: Iterable[Item]) -> Iterator[list[Item]]:
 
 def series(parts: Iterable[Part]) -> Iterator[tuple[Upload, Part]]:
     """Number the parts of an upload, which takes effect as a whole with its last part."""
-    upload_id = uuid.uuid4().hex
+    upload_id = new_id()
     for index, (part, following) in enumerate(pairwise(chain(parts, [None]))):
         assert part is not None
         yield Upload(id=upload_id, part=index, more=following is not None), part

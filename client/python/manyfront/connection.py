@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import grpc
 
 from manyfront import errors
+from manyfront.text import read_text
 from manyfront.v1.study_service_pb2_grpc import StudyServiceStub
 
 DEFAULT_ADDRESS = "127.0.0.1:7821"
@@ -51,6 +52,8 @@ class Connection:
     """Calls that are repeated while the server is away. Threads may share it."""
 
     def __init__(self, address: str, token: str, tls_ca: Path | None, patience: float) -> None:
+        global _first_process
+        _first_process = _first_process or os.getpid()
         _refuse_forked_process()
         if not re.fullmatch("[!-~]*", token):
             raise errors.InvalidError("the token must be one word of printable ASCII characters")
@@ -134,9 +137,12 @@ class Connection:
         )
 
 
-def read_token(path: Path) -> str:
-    from manyfront.text import read_text
+def new_id() -> str:
+    """Name a request or an upload, so that the server knows it when it is repeated."""
+    return os.urandom(16).hex()
 
+
+def read_token(path: Path) -> str:
     words = read_text(path).split()
     if len(words) != 1:
         raise errors.InvalidError(f"{path} must hold one token and nothing else")
@@ -178,8 +184,6 @@ def _trusted(tls_ca: Path | None) -> bytes | None:
 
 
 def _refuse_forked_process() -> None:
-    global _first_process
-    _first_process = _first_process or os.getpid()
     if os.getpid() != _first_process:
         raise errors.Error(
             "this process was forked from one that had already connected, and gRPC can hang after "

@@ -6,22 +6,18 @@ import queue
 import socket
 import threading
 import time
-import uuid
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import TYPE_CHECKING
 
 from manyfront import errors, fields, reports
 from manyfront.batches import MOST_ITEMS, batches
-from manyfront.connection import TIMEOUT
+from manyfront.calls import StudyCalls
+from manyfront.connection import TIMEOUT, new_id
 from manyfront.trial import Trial
 from manyfront.v1 import study_service_pb2 as service
 from manyfront.v1.resources_pb2 import FAULT_NONE, FAULT_UNCLEAR
-
-if TYPE_CHECKING:
-    from manyfront.study import Study
 
 LEASE = 120.0
 # An idle worker's Ask waits this long on the server. It bounds how long stopping takes, too.
@@ -32,7 +28,7 @@ _LAST_PATIENCE = 5.0
 # crash that follows is not the design's fault.
 _SIGNAL_LAG = 0.1
 
-log = logging.getLogger("manyfront")
+_log = logging.getLogger(__name__)
 
 Job = Callable[[Trial, threading.Event], service.Report]
 
@@ -75,12 +71,12 @@ class Loop:
     after `stop` is set. If it raises, the loop stops and `run` raises the same.
     """
 
-    def __init__(self, study: "Study", job: Job, options: Options) -> None:
+    def __init__(self, calls: StudyCalls, job: Job, options: Options) -> None:
         if not 1 <= fields.to_integer(options.workers, "workers") <= MOST_ITEMS:
             raise fields.wrong("workers", f"from 1 to {MOST_ITEMS:,}", options.workers)
         self._lease = fields.to_duration(options.lease, "lease", least=0.1)
         self.detail = ""  # why the last Ask fell short
-        self._study = study
+        self._calls = calls
         self._job = job
         self._options = options
         self._todo: queue.SimpleQueue[_Attempt | None] = queue.SimpleQueue()
@@ -171,9 +167,9 @@ class Loop:
             return
         # The reply to an unanswered Ask may have been lost: the same request gets its trials.
         request = self._unanswered = self._unanswered or service.AskRequest(
-            study=self._study.name,
+            study=self._calls.name,
             count=max(self._room(), 1),
-            request_id=uuid.uuid4().hex,
+            request_id=new_id(),
             lease=self._lease,
             worker=options.name,
         )
@@ -181,7 +177,7 @@ class Loop:
         waits = not self._running and (options.outlast_pause or self._held_up)
         request.wait.FromMilliseconds(int(1000 * _WAIT) if waits else 0)
         started = time.monotonic()
-        connection = self._study._connection
+        connection = self._calls.connection
         try:
             response = connection.call(connection.stub.Ask, request, patience=0)
         except (errors.UnavailableError, errors.NotFoundError):
@@ -196,7 +192,7 @@ class Loop:
         self.detail = response.detail
         self._held_up = response.shortage == service.SHORTAGE_WAITING
         for message in response.trials:
-            self._start(self._study._trial(message))
+            self._start(self._calls.to_trial(message))
         paused = response.shortage == service.SHORTAGE_PAUSED and not options.outlast_pause
         if response.finished:
             self._ending = Ending.FINISHED
@@ -256,10 +252,10 @@ class Loop:
                 self._running.clear()
 
     def _tell(self) -> None:
-        connection = self._study._connection
+        connection = self._calls.connection
         while self._outbox:
             batch = next(batches(self._outbox))
-            request = service.TellRequest(study=self._study.name, reports=batch)
+            request = service.TellRequest(study=self._calls.name, reports=batch)
             timeout = _LAST_PATIENCE if self._stop_time else TIMEOUT
             response = connection.call(connection.stub.Tell, request, timeout=timeout, patience=0)
             self._away_since = None
@@ -271,7 +267,7 @@ class Loop:
                     self._outbox.append(_unclear(report, receipt.detail))
                     continue
                 if error := reports.refusal(receipt):
-                    log.warning("A result was not taken: %s", error)
+                    _log.warning("A result was not taken: %s", error)
                 self._options.on_receipt(report, receipt)
 
     def _endure(self, error: errors.UnavailableError) -> None:
@@ -279,9 +275,9 @@ class Loop:
         now = time.monotonic()
         if self._away_since is None:
             self._away_since = now
-            log.warning("Waiting, because %s", error)
+            _log.warning("Waiting, because %s", error)
         self._ask_at = now + 0.25
-        patience = self._study._connection.patience
+        patience = self._calls.connection.patience
         if self._stop_time or (self._ending and self._options.keep):
             patience = min(patience, _LAST_PATIENCE)
         elif self._outbox and not self._options.keep:
@@ -290,12 +286,12 @@ class Loop:
             raise error
 
     def _renew(self) -> None:
-        connection = self._study._connection
+        connection = self._calls.connection
         pause = interval = min(self._options.lease / 4, 30.0)
         while not self._over.wait(pause):
             attempts = list(self._running)
             leases = [service.Lease(trial_id=a.trial.id, ticket=a.trial.ticket) for a in attempts]
-            request = service.HeartbeatRequest(study=self._study.name, leases=leases)
+            request = service.HeartbeatRequest(study=self._calls.name, leases=leases)
             pause = interval
             if not leases:
                 continue

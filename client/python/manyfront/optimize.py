@@ -1,30 +1,31 @@
 """Runs a Python function as the loop's job, in our own threads or on an executor."""
 
+import logging
 import socket
 import threading
 import time
 import traceback
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from manyfront import errors, fields, reports
-from manyfront.loop import Ending, Loop, Options, log
+from manyfront.calls import StudyCalls
+from manyfront.loop import Ending, Loop, Options
 from manyfront.trial import Trial
 from manyfront.v1.resources_pb2 import FAULT_DESIGN, FAULT_MACHINE, FAULT_NONE, FAULT_UNCLEAR
 from manyfront.v1.study_service_pb2 import Report
-
-if TYPE_CHECKING:
-    from manyfront.study import Study
 
 Simulate = Callable[[dict[str, Any]], Mapping[str, Any]]
 
 # An executor that fails this many more times in a row than it has workers will not recover.
 _SPARE_FAULTS = 5
 
+_log = logging.getLogger(__name__)
+
 
 def optimize(
-    study: "Study", simulate: Simulate, executor: Executor | None, options: Options
+    calls: StudyCalls, simulate: Simulate, executor: Executor | None, options: Options
 ) -> None:
     if not callable(simulate):
         raise fields.wrong("simulate", "a function of the parameters", simulate)
@@ -44,10 +45,10 @@ def optimize(
                 breakage = reason
                 loop.drain()
         if report.HasField("failure") and report.failure.fault != FAULT_NONE:
-            log.warning("Trial %d failed: %r", trial.id, report.failure.reason)
+            _log.warning("Trial %d failed: %r", trial.id, report.failure.reason)
         return report
 
-    loop = Loop(study, job, options)
+    loop = Loop(calls, job, options)
     if loop.run() is Ending.PAUSED:
         raise errors.PausedError(
             f"{loop.detail.rstrip('.')}. Every result is kept: call study.resume() to go on"

@@ -1,7 +1,6 @@
 """What a worker tells the server about a trial, and what the server answers."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 
 from manyfront import errors, fields
 from manyfront.v1 import study_service_pb2 as service
@@ -19,15 +18,20 @@ _REFUSALS = {
 
 def result(outputs: object) -> service.Report:
     """Report a flat {name: number}. Raises InvalidError for anything else."""
+    # The usual dict of floats needs no conversion, which would cost more than the rest of a tell.
+    if isinstance(outputs, dict) and len(outputs) <= MOST_OUTPUTS:
+        for value in outputs.values():
+            if not isinstance(value, float):
+                break
+        else:
+            try:
+                return service.Report(outputs=outputs)
+            except (TypeError, ValueError):
+                pass  # the slow way names what is wrong
     if isinstance(outputs, Mapping) and len(outputs) > MOST_OUTPUTS:
         raise errors.InvalidError(
             f"{len(outputs):,} outputs are over the limit of {MOST_OUTPUTS:,}"
         )
-    if isinstance(outputs, dict) and all(
-        issubclass(k, float) for k in {*map(type, outputs.values())}
-    ):
-        with suppress(TypeError, ValueError):  # the slow way below names what is wrong
-            return service.Report(outputs=outputs)
     return service.Report(outputs=fields.to_numbers(outputs, "outputs"))
 
 

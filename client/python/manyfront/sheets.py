@@ -6,19 +6,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from manyfront import errors, fields, reports
 from manyfront.columns import BOOKKEEPING, OUTPUT_PREFIX
 from manyfront.numbers import NumberError
+from manyfront.study import Study, calls_of, columns_of
 from manyfront.tables import Row, Table, match_name, read_table
 from manyfront.text import quote
 from manyfront.trial import Trial, TrialState
 from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1.study_service_pb2 import Report
-
-if TYPE_CHECKING:
-    from manyfront.study import Study
 
 # A spreadsheet saves a number as it shows it, which by default is with six digits or more.
 _ROUNDING = 1e-5
@@ -36,14 +34,15 @@ class _RowError(Exception):
 class Sheet:
     """A table, read for one study. After a reading, the other fields say what it passed over."""
 
-    study: "Study"
+    study: Study
     path: Path
     extras: dict[str, str] = field(default_factory=dict)  # the extra output in each such column
     ignored: list[str] = field(default_factory=list)  # columns that are not all numbers
     open_rows: int = 0  # rows without a result
 
     def __post_init__(self) -> None:
-        spec = self.study._message().spec
+        self._calls = calls_of(self.study)
+        spec = self._calls.get_study().spec
         self._variables = {variable.name: variable for variable in spec.variables}
         tables = spec.variables, spec.constraints, spec.objectives
         self._units = {item.name: item.unit for table in tables for item in table if item.unit}
@@ -52,8 +51,8 @@ class Sheet:
             for name, variable in self._variables.items()
             if (kind := variable.WhichOneof("domain")) in ("ordered", "choices")
         }
-        self._outputs = self.study._outputs
-        self._own = self.study._columns.own
+        self._outputs = self._calls.outputs
+        self._own = columns_of(self.study).own
         self._table = Table([], [])
 
     def designs(self) -> list[resources.Design]:
@@ -98,7 +97,7 @@ class Sheet:
             )
         trials: dict[int, Trial] = {}
         if len(self._table.rows) > _FEW:
-            trials = {trial.id: trial for trial in self.study._each_trial()}
+            trials = {trial.id: trial for trial in self._calls.each_trial()}
         seen: dict[int, tuple[int, Report]] = {}
 
         def report(row: Row) -> Report | None:

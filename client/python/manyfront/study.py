@@ -1,22 +1,22 @@
 """One study on a server: ask, tell, read and change course."""
 
+import logging
 import os
-import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from manyfront import analysis, backup, errors, fields, reports, studyfile
-from manyfront.batches import MOST_ITEMS, batches, series
+from manyfront.batches import MOST_ITEMS
+from manyfront.calls import StudyCalls
 from manyfront.columns import Columns
-from manyfront.connection import LONG_TIMEOUT, TIMEOUT, Connection
-from manyfront.loop import LEASE, Options, log
+from manyfront.connection import LONG_TIMEOUT, Connection
+from manyfront.loop import LEASE, Options
 from manyfront.optimize import Simulate, optimize
 from manyfront.status import Status, Step, to_status, to_step
-from manyfront.trial import STATES, Trial, TrialState, in_order, readers
-from manyfront.v1 import analysis_pb2
+from manyfront.trial import STATES, Trial, TrialState, in_order
 from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1 import study_service_pb2 as service
 
@@ -25,20 +25,17 @@ if TYPE_CHECKING:
 
 Outputs = Mapping[str, Any]
 
+_log = logging.getLogger(__name__)
+
 
 class Study:
     """Made by `Client.create_study` or `Client.study`. Threads may share it."""
 
     def __init__(self, connection: Connection, study: resources.Study) -> None:
-        spec = study.spec
-        self.name: str = spec.name
+        self.name: str = study.spec.name
         self._connection = connection
         self._stub = connection.stub
-        self._variables = readers(spec.variables)
-        self._objectives = [objective.name for objective in spec.objectives]
-        self._outputs = list(dict.fromkeys(self._objectives + [c.name for c in spec.constraints]))
-        self._columns = Columns(list(self._variables), self._outputs)
-        self._tickets: dict[int, str] = {}
+        self._calls = StudyCalls(connection, study.spec)
 
     def __repr__(self) -> str:
         return f"Study({self.name!r} at {self._connection.address})"
@@ -53,11 +50,11 @@ class Study:
         They are held for `lease` seconds (24 hours by default). If the study is paused or waits
         for a generation's results, the call waits up to `wait` seconds.
         """
-        return self._ask(count, lease, wait, worker)[0]
+        return self._calls.ask(count, lease, wait, worker)[0]
 
     def tell(self, trial_id: int, outputs: Outputs) -> TrialState:
         """Report one flat {name: number}. NaN in a declared output makes the state "failed"."""
-        return self._tell_one(trial_id, reports.result(outputs))
+        return self._calls.tell_one(trial_id, reports.result(outputs))
 
     def tell_many(self, results: Mapping[int, Outputs]) -> dict[int, TrialState]:
         """Report outputs by trial id. If some are refused, BatchError; the rest are stored."""
@@ -65,10 +62,10 @@ class Study:
         prepared, states = [], {}
         for trial_id, outputs in results.items():
             try:
-                prepared.append(self._addressed(trial_id, reports.result(outputs)))
+                prepared.append(self._calls.addressed(trial_id, reports.result(outputs)))
             except errors.InvalidError as error:
                 refused[trial_id] = errors.InvalidError(f"trial {trial_id}: {error}")
-        for receipt in self._tell(prepared):
+        for receipt in self._calls.tell(prepared):
             if refusal := reports.refusal(receipt):
                 refused[receipt.trial_id] = refusal
             else:
@@ -81,23 +78,15 @@ class Study:
     def fail(self, trial_id: int, reason: str, *, retry: bool = False) -> TrialState:
         """Report that the design cannot be evaluated or, with `retry`, that the machine failed."""
         fault = resources.FAULT_MACHINE if retry else resources.FAULT_DESIGN
-        return self._tell_one(trial_id, reports.failure(fault, str(reason)))
+        return self._calls.tell_one(trial_id, reports.failure(fault, str(reason)))
 
     def release(self, trial_id: int) -> TrialState:
         """Hand a trial back unsimulated, at no cost."""
-        return self._tell_one(trial_id, reports.failure(resources.FAULT_NONE, "handed back"))
+        return self._calls.tell_one(trial_id, reports.failure(resources.FAULT_NONE, "handed back"))
 
     def heartbeat(self, trial_ids: Iterable[int]) -> list[int]:
         """Renew leases, and return the ids of the trials that are no longer needed."""
-        leases = (
-            service.Lease(trial_id=trial_id, ticket=self._tickets.get(trial_id, ""))
-            for trial_id in _ids(trial_ids)
-        )
-        unwanted: list[int] = []
-        for batch in batches(leases):
-            request = service.HeartbeatRequest(study=self.name, leases=batch)
-            unwanted += self._connection.call(self._stub.Heartbeat, request).stop_trial_ids
-        return unwanted
+        return self._calls.heartbeat(_ids(trial_ids))
 
     def optimize(
         self,
@@ -112,46 +101,48 @@ class Study:
         The calls run in threads, or on `executor`. An exception fails that trial alone. Ctrl-C
         hands the running trials back. Raises PausedError if the study is paused.
         """
-        optimize(self, simulate, executor, Options(workers=workers, lease=lease))
+        optimize(self._calls, simulate, executor, Options(workers=workers, lease=lease))
 
     # Reading
 
     def status(self) -> Status:
-        return to_status(self._message())
+        return to_status(self._calls.get_study())
 
     def trial(self, trial_id: int) -> Trial:
-        request = service.GetTrialRequest(study=self.name, trial_id=_ids([trial_id])[0])
-        return self._trial(self._connection.call(self._stub.GetTrial, request).trial)
+        return self._calls.to_trial(self._calls.get_trial(*_ids([trial_id])))
 
     def trials(self, state: str | None = None) -> list[Trial]:
         """Every trial, or those in one state, by id."""
-        return list(self._each_trial(state))
+        return list(self._calls.each_trial(state))
 
     def front(self) -> list[Trial]:
         """The feasible non-dominated trials among all results, by id."""
         request = service.ListFrontRequest(study=self.name, page_size=MOST_ITEMS)
-        return list(self._listed(self._stub.ListFront, request))
+        return list(self._calls.listed(self._stub.ListFront, request))
 
     def nearest_misses(self) -> list[Trial]:
         """While no result is feasible, up to ten that break the constraints least."""
-        return [self._trial(message) for message in self._front_head().nearest_misses]
+        request = service.ListFrontRequest(study=self.name, page_size=1)
+        response = self._connection.call(self._stub.ListFront, request, timeout=LONG_TIMEOUT)
+        return [self._calls.to_trial(message) for message in response.nearest_misses]
 
     def population(self, *, preferred: bool = False) -> list[Trial]:
         """The trials that the method breeds from, or only those it puts forward as its answer."""
         request = service.ListPopulationRequest(study=self.name, preferred=preferred)
-        return list(self._listed(self._stub.ListPopulation, request))
+        return list(self._calls.listed(self._stub.ListPopulation, request))
 
     def directions(self) -> list[dict[str, float]]:
         """The reference directions, in normalised objective space."""
         request = service.ListDirectionsRequest(study=self.name)
         pages = self._connection.pages(self._stub.ListDirections, request)
-        return [in_order(p.values, self._objectives) for page in pages for p in page.directions]
+        points = (point for page in pages for point in page.directions)
+        return [in_order(point.values, self._calls.objectives) for point in points]
 
     def history(self) -> list[Step]:
         """The ideal, nadir and extreme points, step by step."""
         request = service.ListStepsRequest(study=self.name)
         pages = self._connection.pages(self._stub.ListSteps, request)
-        return [to_step(step, self._objectives) for page in pages for step in page.steps]
+        return [to_step(step, self._calls.objectives) for page in pages for step in page.steps]
 
     def convergence(
         self,
@@ -166,7 +157,7 @@ class Study:
         """
         request = analysis.convergence_request(self.name, window, best, worst)
         response = self._connection.call(self._stub.GetConvergence, request, timeout=LONG_TIMEOUT)
-        return analysis.to_convergence(response, self._objectives)
+        return analysis.to_convergence(response, self._calls.objectives)
 
     def pick(
         self,
@@ -182,7 +173,7 @@ class Study:
         `limits` has the shape of a study file's [constraints], and may also name variables.
         """
         ask = analysis.pick_request(self.name, count, aspiration, weights, representative, limits)
-        return [self._trial(message) for message in self._pick(ask).trials]
+        return [self._calls.to_trial(message) for message in self._calls.pick(ask).trials]
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Every trial as a row, indexed by id, with the columns of `manyfront export`."""
@@ -190,7 +181,7 @@ class Study:
             import pandas
         except ImportError:
             raise errors.Error("to_pandas needs pandas: run `pip install pandas`") from None
-        header, rows = self._columns.table(self._each_trial(), bookkeeping=True)
+        header, rows = columns_of(self).table(self._calls.each_trial(), bookkeeping=True)
         return pandas.DataFrame(rows, columns=header).set_index("id")
 
     def backup(self, path: str | os.PathLike[str]) -> None:
@@ -210,7 +201,7 @@ class Study:
             resources.Design(params=_params(design, f"designs[{index}]"))
             for index, design in enumerate(fields.to_list(designs, "designs"))
         ]
-        return self._queue(messages, repeat)[0]
+        return self._calls.queue(messages, repeat)[0]
 
     def import_results(self, results: Iterable[tuple[Mapping[str, Any], Outputs]]) -> int:
         """Add (params, outputs) pairs from elsewhere, all or none. Return how many were new."""
@@ -221,7 +212,8 @@ class Study:
             params, outputs = _params(pair[0], label), fields.to_numbers(pair[1], label)
             return resources.Evaluation(params=params, outputs=outputs, label=label)
 
-        return self._import(evaluation(pair, f"results[{i}]") for i, pair in enumerate(results))[0]
+        evaluations = (evaluation(pair, f"results[{i}]") for i, pair in enumerate(results))
+        return self._calls.import_results(evaluations)[0]
 
     def invalidate(self, trial_ids: Iterable[int], reason: str = "") -> None:
         """Withdraw results, all or none. The front and population are rebuilt without them."""
@@ -238,7 +230,7 @@ class Study:
         Each has the shape that it has in a study file, and None clears it.
         """
         fields.check_table(parts, "update", studyfile.CHANGEABLE)
-        return self._update(studyfile.load(parts).spec, list(parts))
+        return to_status(self._calls.update(studyfile.load(parts).spec, list(parts)))
 
     def steer(self, *, budget: int | None = None, **algorithm: Any) -> Status:
         """Change keys of [algorithm], such as `aspirations`, and go on from all results.
@@ -247,14 +239,14 @@ class Study:
         """
         spec = studyfile.load({"algorithm": algorithm, "budget": budget}).spec
         paths = ["algorithm"] if "name" in algorithm else [f"algorithm.{k}" for k in algorithm]
-        return self._update(spec, paths if budget is None else [*paths, "budget"])
+        return to_status(self._calls.update(spec, paths if budget is None else [*paths, "budget"]))
 
     def amend(self, spec: studyfile.Spec) -> list[str]:
         """Make the study match an edited study file, and return the parts that changed."""
         new = studyfile.load(spec).spec
-        changed = studyfile.changes(self._message().spec, new)
+        changed = studyfile.changes(self._calls.get_study().spec, new)
         if changed:
-            self._update(new, changed)
+            self._calls.update(new, changed)
         return changed
 
     def derive(self, spec: studyfile.Spec) -> "Study":
@@ -262,7 +254,7 @@ class Study:
         request = service.DeriveStudyRequest(study=self.name, spec=studyfile.load(spec).spec)
         response = self._connection.call(self._stub.DeriveStudy, request, timeout=LONG_TIMEOUT)
         if response.skipped:
-            log.warning("Results left out for lack of a new output: %d", response.skipped)
+            _log.warning("Results left out for lack of a new output: %d", response.skipped)
         return Study(self._connection, response.study)
 
     def pause(self, reason: str = "") -> Status:
@@ -282,104 +274,14 @@ class Study:
         with suppress(errors.NotFoundError):  # as after a reply that was lost
             self._connection.call(self._stub.DeleteStudy, request, timeout=LONG_TIMEOUT)
 
-    # The same in protobuf, for the rest of this package and the command line
 
-    def _message(self) -> resources.Study:
-        request = service.GetStudyRequest(study=self.name)
-        return self._connection.call(self._stub.GetStudy, request).study
-
-    def _trial(self, message: resources.Trial) -> Trial:
-        return Trial(message, self._variables, self._outputs)
-
-    def _listed(self, method: Any, request: object) -> Iterator[Trial]:
-        for page in self._connection.pages(method, request):
-            yield from map(self._trial, page.trials)
-
-    def _each_trial(self, state: str | None = None) -> Iterator[Trial]:
-        request = service.ListTrialsRequest(study=self.name, page_size=MOST_ITEMS)
-        fields.fill(request, {"state": state}, "")
-        return self._listed(self._stub.ListTrials, request)
-
-    def _pick(self, request: analysis_pb2.PickRequest) -> analysis_pb2.PickResponse:
-        return self._connection.call(self._stub.Pick, request, timeout=LONG_TIMEOUT)
-
-    def _front_head(self) -> service.ListFrontResponse:
-        request = service.ListFrontRequest(study=self.name, page_size=1)
-        return self._connection.call(self._stub.ListFront, request, timeout=LONG_TIMEOUT)
-
-    def _ask(
-        self, count: int, lease: float | None, wait: float, worker: str
-    ) -> tuple[list[Trial], str]:
-        """Return the trials, and why they are fewer if they are."""
-        count = fields.to_integer(count, "count")
-        if count < 1:
-            raise fields.wrong("count", "at least 1", count)
-        request = service.AskRequest(study=self.name, worker=fields.to_text(worker, "worker"))
-        if lease is not None:
-            request.lease.CopyFrom(fields.to_duration(lease, "lease", least=0.001))
-        if wait:
-            request.wait.CopyFrom(fields.to_duration(wait, "wait"))
-        trials: list[Trial] = []
-        while len(trials) < count:
-            request.count = min(count - len(trials), MOST_ITEMS)
-            request.request_id = uuid.uuid4().hex
-            response = self._connection.call(self._stub.Ask, request, timeout=TIMEOUT + wait)
-            for message in response.trials:
-                self._tickets[message.id] = message.ticket
-                trials.append(self._trial(message))
-            if response.shortage or not response.trials:
-                break
-            request.ClearField("wait")
-        return trials, response.detail
-
-    def _addressed(self, trial_id: int, report: service.Report) -> service.Report:
-        report.trial_id = fields.to_integer(trial_id, "a trial's id")
-        report.ticket = self._tickets.get(report.trial_id, "")
-        return report
-
-    def _tell_one(self, trial_id: int, report: service.Report) -> TrialState:
-        (receipt,) = self._tell([self._addressed(trial_id, report)])
-        if error := reports.refusal(receipt):
-            raise error
-        return STATES[receipt.state]
-
-    def _tell(self, prepared: Iterable[service.Report]) -> list[service.Receipt]:
-        receipts: list[service.Receipt] = []
-        for batch in batches(prepared):
-            request = service.TellRequest(study=self.name, reports=batch)
-            receipts += self._connection.call(self._stub.Tell, request).receipts
-        for receipt in receipts:
-            if receipt.outcome == service.OUTCOME_RECORDED and receipt.state in _FINAL:
-                self._tickets.pop(receipt.trial_id, None)
-        return receipts
-
-    def _queue(self, designs: Iterable[resources.Design], repeat: bool) -> tuple[list[int], int]:
-        ids: list[int] = []
-        added = 0
-        for batch in batches(designs):
-            request = service.QueueTrialsRequest(
-                study=self.name, designs=batch, repeat=repeat, request_id=uuid.uuid4().hex
-            )
-            response = self._connection.call(self._stub.QueueTrials, request)
-            ids += response.trial_ids
-            added += response.added
-        return ids, added
-
-    def _import(self, evaluations: Iterable[resources.Evaluation]) -> tuple[int, int]:
-        response = service.ImportTrialsResponse()
-        for upload, batch in series(batches(evaluations)):
-            request = service.ImportTrialsRequest(study=self.name, evaluations=batch, upload=upload)
-            response = self._connection.call(self._stub.ImportTrials, request, timeout=LONG_TIMEOUT)
-        return response.added, response.skipped
-
-    def _update(self, spec: resources.StudySpec, paths: list[str]) -> Status:
-        request = service.UpdateStudyRequest(study=self.name, spec=spec)
-        request.update_mask.paths.extend(paths)
-        response = self._connection.call(self._stub.UpdateStudy, request, timeout=LONG_TIMEOUT)
-        return to_status(response.study)
+def calls_of(study: Study) -> StudyCalls:
+    """What a study is made of, for this package and the command line. It is not public."""
+    return study._calls
 
 
-_FINAL = (resources.TRIAL_STATE_COMPLETED, resources.TRIAL_STATE_FAILED)
+def columns_of(study: Study) -> Columns:
+    return Columns(study._calls.variables, study._calls.outputs)
 
 
 def _ids(trial_ids: Iterable[int]) -> list[int]:

@@ -1,6 +1,7 @@
 """A study's trials, run by the simulator, with no finished run lost along the way."""
 
 import contextlib
+import logging
 import math
 import shutil
 import threading
@@ -9,7 +10,7 @@ import uuid
 from pathlib import Path
 
 from manyfront import errors, reports
-from manyfront.loop import LEASE, Ending, Loop, Options, log
+from manyfront.loop import LEASE, Ending, Loop, Options
 from manyfront.simulator.attempt import Keeper, read_note
 from manyfront.simulator.folder import make_folder, write_inputs
 from manyfront.simulator.keeper import end_processes
@@ -17,7 +18,7 @@ from manyfront.simulator.settings import Simulator
 from manyfront.simulator.spool import Entry, Spool, has_died
 from manyfront.simulator.templates import Values
 from manyfront.simulator.verdict import judge
-from manyfront.study import Study
+from manyfront.study import Study, calls_of
 from manyfront.text import FileError
 from manyfront.trial import Trial
 from manyfront.v1 import resources_pb2 as resources
@@ -30,6 +31,8 @@ _GRACE = 15.0
 _SPARE_FAULTS = 4
 # The next run may take this much longer than the longest so far.
 _RUN_MARGIN = 1.2
+
+_log = logging.getLogger(__name__)
 
 
 class Worker:
@@ -47,7 +50,7 @@ class Worker:
     ) -> None:
         """`deadline` is the end of the wall time, by `time.monotonic`."""
         self._study = study
-        self._uid = study._message().uid
+        self._uid = calls_of(study).get_study().uid
         self._simulator = simulator
         self._spool = Spool(simulator.runs)
         self._deadline = deadline
@@ -70,7 +73,7 @@ class Worker:
             keep=self._keep,
             on_receipt=self._settle,
         )
-        self.loop = Loop(study, self._evaluate, options)
+        self.loop = Loop(calls_of(study), self._evaluate, options)
 
     def run(self) -> Ending:
         """Deliver what earlier workers left behind, then work to the end."""
@@ -147,7 +150,7 @@ class Worker:
         elif fault == resources.FAULT_MACHINE:
             stop.wait(1.0)  # or a passing fault would use up a trial's attempts at once
         if report.HasField("failure") and fault != resources.FAULT_NONE and not stop.is_set():
-            log.warning("Trial %d failed: %s", trial.id, report.failure.reason.partition("\n")[0])
+            _log.warning("Trial %d failed: %s", trial.id, report.failure.reason.partition("\n")[0])
         return report
 
     def _attempt(self, trial: Trial, stop: threading.Event) -> Report:

@@ -1,0 +1,146 @@
+"""One study's calls in protobuf: what `Study`, the worker's loop and the command line share."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from manyfront import fields, reports
+from manyfront.batches import MOST_ITEMS, batches, series
+from manyfront.connection import LONG_TIMEOUT, TIMEOUT, Connection, new_id
+from manyfront.trial import STATES, Trial, TrialState, readers
+from manyfront.v1 import analysis_pb2 as analysis
+from manyfront.v1 import resources_pb2 as resources
+from manyfront.v1 import study_service_pb2 as service
+
+_FINAL = (resources.TRIAL_STATE_COMPLETED, resources.TRIAL_STATE_FAILED)
+
+
+class StudyCalls:
+    """Splits what is too large for one call, and sends each asked trial's ticket back with it."""
+
+    def __init__(self, connection: Connection, spec: resources.StudySpec) -> None:
+        self.connection = connection
+        self.stub = connection.stub
+        self.name = spec.name
+        self.variables = [variable.name for variable in spec.variables]
+        self.objectives = [objective.name for objective in spec.objectives]
+        self.outputs = list(dict.fromkeys(self.objectives + [c.name for c in spec.constraints]))
+        self._readers = readers(spec.variables)
+        self._tickets: dict[int, str] = {}
+
+    def to_trial(self, message: resources.Trial) -> Trial:
+        return Trial(message, self._readers, self.outputs)
+
+    # Working
+
+    def ask(
+        self, count: int, lease: float | None, wait: float, worker: str
+    ) -> tuple[list[Trial], str]:
+        """Return the trials, and why they are fewer if they are."""
+        count = fields.to_integer(count, "count")
+        if count < 1:
+            raise fields.wrong("count", "at least 1", count)
+        request = service.AskRequest(study=self.name, worker=fields.to_text(worker, "worker"))
+        if lease is not None:
+            request.lease.CopyFrom(fields.to_duration(lease, "lease", least=0.001))
+        timeout = TIMEOUT
+        if wait:
+            request.wait.CopyFrom(fields.to_duration(wait, "wait"))
+            timeout += float(wait)
+        trials: list[Trial] = []
+        while True:
+            request.count = min(count - len(trials), MOST_ITEMS)
+            request.request_id = new_id()
+            response = self.connection.call(self.stub.Ask, request, timeout=timeout)
+            for message in response.trials:
+                trial = self.to_trial(message)
+                self._tickets[trial.id] = message.ticket
+                trials.append(trial)
+            if len(trials) >= count or response.shortage or not response.trials:
+                return trials, response.detail
+            request.ClearField("wait")
+
+    def addressed(self, trial_id: int, report: service.Report) -> service.Report:
+        """Fill in the trial's id, and its ticket if it was asked for here."""
+        report.trial_id = trial_id = fields.to_integer(trial_id, "a trial's id")
+        report.ticket = self._tickets.get(trial_id, "")
+        return report
+
+    def tell(self, addressed: Iterable[service.Report]) -> list[service.Receipt]:
+        return [receipt for batch in batches(addressed) for receipt in self._tell_batch(batch)]
+
+    def tell_one(self, trial_id: int, report: service.Report) -> TrialState:
+        """Return the trial's new state, or raise why the report was refused."""
+        (receipt,) = self._tell_batch([self.addressed(trial_id, report)])
+        if error := reports.refusal(receipt):
+            raise error
+        return STATES[receipt.state]
+
+    def _tell_batch(self, batch: list[service.Report]) -> list[service.Receipt]:
+        request = service.TellRequest(study=self.name, reports=batch)
+        receipts = self.connection.call(self.stub.Tell, request).receipts[:]
+        for receipt in receipts:
+            if receipt.outcome == service.OUTCOME_RECORDED and receipt.state in _FINAL:
+                self._tickets.pop(receipt.trial_id, None)
+        return receipts
+
+    def heartbeat(self, trial_ids: Iterable[int]) -> list[int]:
+        """Return the ids of the trials that are no longer needed."""
+        leases = (service.Lease(trial_id=i, ticket=self._tickets.get(i, "")) for i in trial_ids)
+        unwanted: list[int] = []
+        for batch in batches(leases):
+            request = service.HeartbeatRequest(study=self.name, leases=batch)
+            unwanted += self.connection.call(self.stub.Heartbeat, request).stop_trial_ids
+        return unwanted
+
+    # Reading
+
+    def get_study(self) -> resources.Study:
+        request = service.GetStudyRequest(study=self.name)
+        return self.connection.call(self.stub.GetStudy, request).study
+
+    def get_trial(self, trial_id: int) -> resources.Trial:
+        request = service.GetTrialRequest(study=self.name, trial_id=trial_id)
+        return self.connection.call(self.stub.GetTrial, request).trial
+
+    def each_trial(self, state: str | None = None) -> Iterator[Trial]:
+        """Every trial, or those in one state, with only a page in memory at a time."""
+        request = service.ListTrialsRequest(study=self.name, page_size=MOST_ITEMS)
+        fields.fill(request, {"state": state}, "")
+        return self.listed(self.stub.ListTrials, request)
+
+    def listed(self, method: Any, request: object) -> Iterator[Trial]:
+        """The trials on every page of a list call."""
+        for page in self.connection.pages(method, request):
+            yield from map(self.to_trial, page.trials)
+
+    def pick(self, request: analysis.PickRequest) -> analysis.PickResponse:
+        return self.connection.call(self.stub.Pick, request, timeout=LONG_TIMEOUT)
+
+    # Changing
+
+    def queue(self, designs: Iterable[resources.Design], repeat: bool) -> tuple[list[int], int]:
+        """Return each design's trial id, and how many of the trials are new."""
+        trial_ids: list[int] = []
+        added = 0
+        for batch in batches(designs):
+            request = service.QueueTrialsRequest(
+                study=self.name, designs=batch, repeat=repeat, request_id=new_id()
+            )
+            response = self.connection.call(self.stub.QueueTrials, request)
+            trial_ids += response.trial_ids
+            added += response.added
+        return trial_ids, added
+
+    def import_results(self, evaluations: Iterable[resources.Evaluation]) -> tuple[int, int]:
+        """Return how many results are new, and how many the study had already."""
+        response = service.ImportTrialsResponse()
+        for upload, batch in series(batches(evaluations)):
+            request = service.ImportTrialsRequest(study=self.name, evaluations=batch, upload=upload)
+            response = self.connection.call(self.stub.ImportTrials, request, timeout=LONG_TIMEOUT)
+        return response.added, response.skipped
+
+    def update(self, spec: resources.StudySpec, paths: list[str]) -> resources.Study:
+        """Replace the parts of the spec that `paths` name."""
+        request = service.UpdateStudyRequest(study=self.name, spec=spec)
+        request.update_mask.paths.extend(paths)
+        return self.connection.call(self.stub.UpdateStudy, request, timeout=LONG_TIMEOUT).study
