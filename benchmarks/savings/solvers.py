@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks import driver
 from benchmarks.savings.problems import Outputs
-from manyfront import studyfile
+from manyfront.files import studyfile
 from manyfront.simulator.settings import load_simulator
 from manyfront.simulator.worker import run_once
 from manyfront.v1.resources_pb2 import Trial

@@ -10,8 +10,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import manyfront
-from manyfront.sheets import Sheet
-from manyfront.tables import write_csv
+from manyfront.files.tables import write_csv
+from manyfront.wire.fields import from_value
+from manyfront_cli.sheets import Sheet
 from tests.client.toy import advance, ids, spec
 
 MIXED = {
@@ -234,7 +235,7 @@ def test_a_written_table_reads_back_exactly_or_is_refused(study, tmp_path, rows,
     else:
         assert rows == [
             (
-                *(manyfront.fields.from_value(e.params[name]) for name in MIXED),
+                *(from_value(e.params[name]) for name in MIXED),
                 *map(e.outputs.get, "fg"),
             )
             for e in read_back

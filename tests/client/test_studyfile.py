@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import manyfront
-from manyfront import fields, studyfile
+from manyfront.files import studyfile
 from manyfront.v1 import algorithm_pb2, resources_pb2
+from manyfront.wire import fields
 
 FILE = """
 name = "bracket"

@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from manyfront import studyfile
+from manyfront.files import studyfile
 from manyfront.simulator.settings import load_simulator
 from manyfront.simulator.worker import run_once
 from manyfront.v1.resources_pb2 import FAULT_DESIGN

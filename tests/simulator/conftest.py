@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from manyfront import studyfile
+from manyfront.files import studyfile
 from manyfront.simulator.folder import make_folder
 from manyfront.simulator.settings import load_simulator
 from manyfront.simulator.worker import Worker, run_once

@@ -110,7 +110,7 @@ import grpc, psutil, subprocess
 for module in ("fcntl", "pwd", "grp", "resource", "termios"):
     sys.modules[module] = None
 del signal.SIGKILL, signal.SIGUSR1, signal.SIGHUP, os.killpg, os.setsid, os.WNOHANG
-import manyfront_cli.work
+import manyfront_cli.commands.work
 from manyfront.simulator.keeper import STOP_SIGNALS
 print(*(number.name for number in STOP_SIGNALS))
 """

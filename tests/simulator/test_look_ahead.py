@@ -1,9 +1,9 @@
 from concurrent.futures import ThreadPoolExecutor
 
-from manyfront import reports
 from manyfront.loop import Loop, Options
 from manyfront.study import calls_of
 from manyfront.v1.resources_pb2 import FAULT_NONE
+from manyfront.wire import reports
 from tests.support import eventually
 
 

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from manyfront.files.text import FileError
 from manyfront.simulator.patterns import Pattern, extract
 from manyfront.simulator.results import DeclaredFailureError, parse_dakota, parse_results
-from manyfront.text import FileError
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 doubles = st.floats(allow_nan=False, allow_infinity=False)

@@ -1,0 +1,1 @@
+"""The `manyfront` command. It has no public Python names."""

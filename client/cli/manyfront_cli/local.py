@@ -9,7 +9,7 @@ from pathlib import Path
 from cyclopts import Parameter
 
 from manyfront import Client, Error
-from manyfront.connection import PATIENCE, Connection
+from manyfront.wire.connection import PATIENCE, Connection
 from manyfront_cli.terminal import warn
 
 DATA_DIR = Path("manyfront-data")

@@ -91,7 +91,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
     targets = {name: entry[0] for group in COMMANDS.values() for name, entry in group.items()}
     command = arguments[0]
     if command not in (*targets, "--version"):
-        from manyfront.fields import suggest
+        from manyfront.wire.fields import suggest
 
         warn(f"Error: unknown command {command!r}: {suggest(command, targets)}")
         return 2
@@ -107,7 +107,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
         suppress_keyboard_interrupt=False,
     )
     if command in targets:
-        app.command(f"manyfront_cli.{targets[command]}", name=command)
+        app.command(f"manyfront_cli.commands.{targets[command]}", name=command)
     try:
         return int(app(arguments, print_error=False, exit_on_error=False))
     except CycloptsError as error:

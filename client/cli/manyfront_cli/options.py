@@ -8,13 +8,17 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from manyfront.client import Client, connect
-from manyfront.connection import DEFAULT_ADDRESS, PATIENCE, read_token
 from manyfront.errors import InvalidError
+from manyfront.files.numbers import NumberError, parse_number
+from manyfront.files.text import quote
+from manyfront.wire.connection import DEFAULT_ADDRESS, PATIENCE, read_token
 from manyfront_cli.local import DATA_DIR, is_free, open_folder
 from manyfront_cli.terminal import warn
 
 Name = Annotated[str, Parameter(help="The study's name.")]
 StudyFile = Annotated[Path, Parameter(help="The study file.")]
+Out = Annotated[Path | None, Parameter(help="Write this CSV file.")]
+Workers = Annotated[int, Parameter(help="How many simulations run at a time.")]
 Json = Annotated[bool, Parameter(help="Print JSON, for scripts.", show_default=False)]
 
 
@@ -71,3 +75,20 @@ class Remote(Server):
 
 SERVER = Server()
 REMOTE = Remote()
+
+
+def parse_pairs(text: str, option: str) -> dict[str, float]:
+    """Read `a=1,b=2.5`."""
+    pairs: dict[str, float] = {}
+    for item in text.split(","):
+        name, _, number = (part.strip() for part in item.rpartition("="))
+        if not name or name in pairs:
+            raise InvalidError(
+                f"{option} takes NAME=NUMBER,NAME=NUMBER with decimal points and each name once, "
+                f"not {quote(text)}"
+            )
+        try:
+            pairs[name] = parse_number(number, typed=True)
+        except NumberError as error:
+            raise InvalidError(f"{option}, {name}: {error}") from None
+    return pairs

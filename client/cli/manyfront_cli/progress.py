@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from manyfront import Error, Status, Study
+from manyfront_cli.summary import spent
 from manyfront_cli.terminal import brief, duration, warn
 
 BY_HAND = "by hand"  # the worker that `manyfront ask` leases to
@@ -32,12 +33,6 @@ def progress(study: Study) -> Iterator[None]:
             yield
         finally:
             over.set()
-
-
-def spent(status: Status) -> str:
-    """Such as "120 of 400 simulations"."""
-    budget = "" if status.budget is None else f" of {status.budget:,}"
-    return f"{status.counts.spent:,}{budget} simulations"
 
 
 def _line(status: Status) -> str:

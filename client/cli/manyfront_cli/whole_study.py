@@ -5,11 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from manyfront import Client, PausedError, Study
-from manyfront.text import FileError
+from manyfront.files.tables import write_csv
+from manyfront.files.text import FileError
+from manyfront.study import columns_of
 from manyfront_cli.local import DATA_DIR, Local
-from manyfront_cli.progress import progress, spent
-from manyfront_cli.results import write_trials
-from manyfront_cli.status import show_status
+from manyfront_cli.progress import progress
+from manyfront_cli.summary import show_status, spent
 from manyfront_cli.terminal import counted, say, warn
 
 
@@ -48,7 +49,7 @@ def run_study(
         out = out or Path(f"{study.name}-front.csv")
         front = study.front()
         status = show_status(study, json=json, stopped=True)
-        write_trials(study, front, out)
+        write_csv(out, *columns_of(study).table(front))
     tell = warn if json else say
     tell(f"\nWrote the front, {counted(len(front), 'design')}, to {out}.")
     if status.state == "finished":

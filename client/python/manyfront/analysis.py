@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from manyfront import fields
 from manyfront.errors import InvalidError
 from manyfront.trial import in_order
 from manyfront.v1 import analysis_pb2
+from manyfront.wire import fields
 
 Numbers = Mapping[str, float]
 

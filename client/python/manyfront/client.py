@@ -4,12 +4,19 @@ import os
 from pathlib import Path
 from typing import Self
 
-from manyfront import backup, fields, studyfile
-from manyfront.batches import series
-from manyfront.connection import DEFAULT_ADDRESS, LONG_TIMEOUT, PATIENCE, Connection, read_token
+from manyfront.files import backup, studyfile
 from manyfront.status import Status, to_status
 from manyfront.study import Study
 from manyfront.v1 import study_service_pb2 as service
+from manyfront.wire import fields
+from manyfront.wire.batches import series
+from manyfront.wire.connection import (
+    DEFAULT_ADDRESS,
+    LONG_TIMEOUT,
+    PATIENCE,
+    Connection,
+    read_token,
+)
 
 
 def connect(

@@ -11,13 +11,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
 
-from manyfront import errors, fields, reports
-from manyfront.batches import MOST_ITEMS, batches
-from manyfront.calls import StudyCalls
-from manyfront.connection import TIMEOUT, new_id
+from manyfront import errors
 from manyfront.trial import Trial
 from manyfront.v1 import study_service_pb2 as service
 from manyfront.v1.resources_pb2 import FAULT_NONE, FAULT_UNCLEAR
+from manyfront.wire import fields, reports
+from manyfront.wire.batches import MOST_ITEMS, batches
+from manyfront.wire.calls import StudyCalls
+from manyfront.wire.connection import TIMEOUT, new_id
 
 LEASE = 120.0
 # An idle worker's Ask waits this long on the server. It bounds how long stopping takes, too.

@@ -9,12 +9,13 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from typing import Any
 
-from manyfront import errors, fields, reports
-from manyfront.calls import StudyCalls
+from manyfront import errors
 from manyfront.loop import Ending, Loop, Options
 from manyfront.trial import Trial
 from manyfront.v1.resources_pb2 import FAULT_DESIGN, FAULT_MACHINE, FAULT_NONE, FAULT_UNCLEAR
 from manyfront.v1.study_service_pb2 import Report
+from manyfront.wire import fields, reports
+from manyfront.wire.calls import StudyCalls
 
 Simulate = Callable[[dict[str, Any]], Mapping[str, Any]]
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from manyfront import fields, studyfile
+from manyfront.files import studyfile
 from manyfront.trial import in_order
 from manyfront.v1 import resources_pb2
+from manyfront.wire import fields
 
 
 @dataclass(frozen=True)

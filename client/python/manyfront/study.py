@@ -8,17 +8,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from manyfront import analysis, backup, errors, fields, reports, studyfile
-from manyfront.batches import MOST_ITEMS
-from manyfront.calls import StudyCalls
-from manyfront.columns import Columns
-from manyfront.connection import LONG_TIMEOUT, Connection
+from manyfront import analysis, errors
+from manyfront.files import backup, studyfile
+from manyfront.files.columns import Columns
 from manyfront.loop import LEASE, Options
 from manyfront.optimize import Simulate, optimize
 from manyfront.status import Status, Step, to_status, to_step
 from manyfront.trial import STATES, Trial, TrialState, in_order
 from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1 import study_service_pb2 as service
+from manyfront.wire import fields, reports
+from manyfront.wire.batches import MOST_ITEMS
+from manyfront.wire.calls import StudyCalls
+from manyfront.wire.connection import LONG_TIMEOUT, Connection
 
 if TYPE_CHECKING:
     import pandas

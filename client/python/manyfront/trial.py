@@ -8,8 +8,8 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
-from manyfront.fields import from_value
 from manyfront.v1 import resources_pb2
+from manyfront.wire.fields import from_value
 
 
 class TrialState(StrEnum):

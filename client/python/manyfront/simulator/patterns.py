@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from manyfront.numbers import NumberError, find_marks, parse_number
-from manyfront.text import FileError, quote
+from manyfront.files.numbers import NumberError, find_marks, parse_number
+from manyfront.files.text import FileError, quote
 
 TAKES = ("only", "first", "last", "min", "max", "max_abs")
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable, Sequence
 
 from manyfront.errors import Error
-from manyfront.numbers import Marks, NumberError, find_marks, parse_number
-from manyfront.tables import match_name, parse_table
-from manyfront.text import FileError, quote
+from manyfront.files.numbers import Marks, NumberError, find_marks, parse_number
+from manyfront.files.tables import match_name, parse_table
+from manyfront.files.text import FileError, quote
 
 _GAP = re.compile(r"\s*([=:,;])\s*|\s+")
 _WORD = re.compile(r"(?!(?:nan[qs]?|inf|infinity)\b)[^\W\d]", re.IGNORECASE)

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
-from manyfront import fields
 from manyfront.errors import InvalidError
+from manyfront.files.studyfile import StudyFile
 from manyfront.simulator.keeper import STDERR, STDOUT
 from manyfront.simulator.patterns import TAKES, Pattern
 from manyfront.simulator.templates import Template, Values, fill, read_template
-from manyfront.studyfile import StudyFile
 from manyfront.v1.resources_pb2 import StudySpec, Variable
+from manyfront.wire import fields
 
 PARAMS, DAKOTA_PARAMS = "params.json", "params.in"
 

@@ -18,7 +18,7 @@ from pathlib import Path
 import psutil
 from google.protobuf.message import DecodeError
 
-from manyfront.replace import replacing
+from manyfront.files.replace import replacing
 from manyfront.simulator.keeper import write_whole
 from manyfront.v1.study_service_pb2 import Report
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from manyfront.errors import InvalidError
-from manyfront.text import quote, read_bytes, unicode_encoding
+from manyfront.files.text import quote, read_bytes, unicode_encoding
 
 Values = Mapping[str, float | int | str | bool]
 

@@ -8,15 +8,15 @@ import socket
 from difflib import get_close_matches
 from pathlib import Path
 
-from manyfront import reports
+from manyfront.files.text import FileError, decode, quote, read_bytes
 from manyfront.simulator.attempt import Ending
 from manyfront.simulator.keeper import STDERR, STDOUT
 from manyfront.simulator.patterns import extract
 from manyfront.simulator.results import DeclaredFailureError, parse_dakota, parse_results
 from manyfront.simulator.settings import Simulator
-from manyfront.text import FileError, decode, quote, read_bytes
 from manyfront.v1.resources_pb2 import FAULT_DESIGN, FAULT_MACHINE, FAULT_NONE, FAULT_UNCLEAR
 from manyfront.v1.study_service_pb2 import Report
+from manyfront.wire import reports
 
 _FAULTS = {"design": FAULT_DESIGN, "machine": FAULT_MACHINE}
 _CANNOT_START = (126, 127)  # a shell's or the loader's codes for a missing program or library

@@ -9,7 +9,8 @@ import time
 import uuid
 from pathlib import Path
 
-from manyfront import errors, reports
+from manyfront import errors
+from manyfront.files.text import FileError
 from manyfront.loop import LEASE, Ending, Loop, Options
 from manyfront.simulator.attempt import Keeper, read_note
 from manyfront.simulator.folder import make_folder, write_inputs
@@ -19,10 +20,10 @@ from manyfront.simulator.spool import Entry, Spool, has_died
 from manyfront.simulator.templates import Values
 from manyfront.simulator.verdict import judge
 from manyfront.study import Study, calls_of
-from manyfront.text import FileError
 from manyfront.trial import Trial
 from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1.study_service_pb2 import Receipt, Report
+from manyfront.wire import reports
 
 # Longer than a keeper takes to end its processes, and shorter than the 30 s that Slurm and
 # Kubernetes leave between SIGTERM and SIGKILL.

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from manyfront.errors import Error
-from manyfront.text import read_text
+from manyfront.files.text import read_text
 
 
 def serve(

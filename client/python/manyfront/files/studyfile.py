@@ -10,10 +10,10 @@ from typing import Any
 
 from google.protobuf.message import Message
 
-from manyfront import fields
 from manyfront.errors import InvalidError
-from manyfront.text import quote, read_text
+from manyfront.files.text import quote, read_text
 from manyfront.v1.resources_pb2 import StudySpec, Variable
+from manyfront.wire import fields
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
 

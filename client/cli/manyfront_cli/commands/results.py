@@ -1,19 +1,14 @@
 """The commands that read trials: front, export and show."""
 
-import sys
-from collections.abc import Iterable, Sequence
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from cyclopts import Parameter
 
-from manyfront import Study, Trial, TrialState
+from manyfront import TrialState
 from manyfront.study import calls_of, columns_of
-from manyfront.tables import format_csv, write_csv
-from manyfront_cli.options import REMOTE, Json, Name, Remote
-from manyfront_cli.terminal import counted, say, say_fields, say_json, say_table, warn
-
-Out = Annotated[Path | None, Parameter(help="Write this CSV file.")]
+from manyfront_cli.listing import put_table, show_trials
+from manyfront_cli.options import REMOTE, Json, Name, Out, Remote
+from manyfront_cli.terminal import say, say_fields, say_json
 
 
 def front(name: Name, /, *, out: Out = None, json: Json = False, remote: Remote = REMOTE) -> None:
@@ -23,8 +18,7 @@ def front(name: Name, /, *, out: Out = None, json: Json = False, remote: Remote 
         trials = study.front()
         misses = [] if trials else study.nearest_misses()
     if out:
-        write_trials(study, trials, out)
-        warn(f"Wrote {counted(len(trials), 'design')} to {out}.")
+        put_table(*columns_of(study).table(trials), out, "design")
     if json:
         say_json(
             {
@@ -78,22 +72,3 @@ def show(
     facts |= facts.pop("run")
     facts["log"] = facts["log"].splitlines()
     say_fields({label.capitalize(): value for label, value in facts.items()})
-
-
-def show_trials(study: Study, trials: Iterable[Trial]) -> None:
-    say_table(*columns_of(study).table(trials))
-
-
-def write_trials(study: Study, trials: Iterable[Trial], path: Path) -> None:
-    write_csv(path, *columns_of(study).table(trials))
-
-
-def put_table(header: list[str], rows: Sequence[list[Any]], out: Path | None, noun: str) -> None:
-    """Write CSV to a file, or else to standard output."""
-    if out:
-        write_csv(out, header, rows)
-        warn(f"Wrote {counted(len(rows), noun)} to {out}.")
-    elif sys.stdout.isatty():
-        say(format_csv(header, rows).removesuffix("\n"))
-    else:
-        sys.stdout.buffer.write(format_csv(header, rows).encode())

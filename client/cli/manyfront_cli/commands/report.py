@@ -1,4 +1,4 @@
-"""The command that writes the dashboard's views of one study into one file."""
+"""`manyfront report`, which writes the dashboard's views of one study into one file."""
 
 from datetime import UTC, datetime
 from itertools import islice
@@ -8,13 +8,13 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 from google.protobuf.json_format import MessageToDict
 
-from manyfront.calls import StudyCalls
-from manyfront.connection import LONG_TIMEOUT
-from manyfront.replace import replacing
+from manyfront.files.replace import replacing
 from manyfront.study import calls_of
 from manyfront.v1 import analysis_pb2 as analysis
 from manyfront.v1 import study_service_pb2 as service
 from manyfront.v1.resources_pb2 import Trial
+from manyfront.wire.calls import StudyCalls
+from manyfront.wire.connection import LONG_TIMEOUT
 from manyfront_cli.options import REMOTE, Json, Name, Remote
 from manyfront_cli.terminal import say, say_json
 from manyfront_server import web

@@ -7,10 +7,9 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from manyfront import Error, Status
+from manyfront import Error
 from manyfront_cli.options import REMOTE, Json, Name, Remote, StudyFile
-from manyfront_cli.progress import spent
-from manyfront_cli.status import method
+from manyfront_cli.summary import confirm
 from manyfront_cli.terminal import counted, say, say_json, say_table
 
 
@@ -98,15 +97,6 @@ def restore(
     """Create a study from a backup. Trials that were out are offered again."""
     with remote.connect() as client:
         confirm(client.restore(file, name=name).status(), json)
-
-
-def confirm(status: Status, json: bool) -> None:
-    """Say where a study stands after a change."""
-    if json:
-        say_json(asdict(status))
-    else:
-        trials = counted(status.counts.total, "trial")
-        say(f"{status.name} is {status.state}: {trials}, {spent(status)}; {method(status)}.")
 
 
 def _agrees(question: str) -> bool:

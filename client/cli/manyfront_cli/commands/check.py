@@ -11,19 +11,21 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from manyfront import Client, InvalidError, Status, Trial, connect, fields, studyfile
-from manyfront.numbers import NumberError, parse_number
+from manyfront import Client, InvalidError, Status, Trial, connect
+from manyfront.files import studyfile
+from manyfront.files.numbers import NumberError, parse_number
+from manyfront.files.tables import match_name
 from manyfront.simulator.attempt import command_for
 from manyfront.simulator.folder import make_folder, write_inputs
 from manyfront.simulator.settings import PARAMS, Simulator, load_simulator
 from manyfront.simulator.templates import Values, fill, names_in, spaced_names_in
 from manyfront.simulator.worker import run_once
-from manyfront.tables import match_name
 from manyfront.trial import in_order
 from manyfront.v1.resources_pb2 import FAULT_MACHINE, StudySpec
+from manyfront.wire import fields
 from manyfront_cli.local import open_folder
 from manyfront_cli.options import Json, StudyFile
-from manyfront_cli.status import method
+from manyfront_cli.summary import method
 from manyfront_cli.terminal import brief, counted, say, say_fields, say_json, warn
 
 _SHOWN = 12  # lines of a template or log

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from google.protobuf.message import Message
 
-from manyfront.connection import new_id
 from manyfront.v1.study_service_pb2 import Upload
+from manyfront.wire.connection import new_id
 
 MOST_ITEMS = 10_000
 MOST_BYTES = 3 * 2**20

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from manyfront.errors import Error
-from manyfront.text import quote
+from manyfront.files.text import quote
 
 _PLAIN = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eEdDqQ]([+-]?[0-9]+))?")
 # Fortran drops the letter from a three-digit exponent, and Nastran from any.

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import grpc
 
 from manyfront import errors
-from manyfront.text import read_text
+from manyfront.files.text import read_text
 from manyfront.v1.study_service_pb2_grpc import StudyServiceStub
 
 DEFAULT_ADDRESS = "127.0.0.1:7821"

@@ -1,18 +1,10 @@
-"""`manyfront status`, which is also the summary at the end of a run."""
+"""Says where a study stands: in a page, or in a line."""
 
 from dataclasses import asdict
 
 from manyfront import Status, Study, TrialState
 from manyfront.analysis import Convergence
-from manyfront_cli.options import REMOTE, Json, Name, Remote
-from manyfront_cli.progress import spent
 from manyfront_cli.terminal import counted, duration, say, say_fields, say_json, say_table
-
-
-def status(name: Name, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
-    """Show how far a study has come, and whether its front still improves."""
-    with remote.connect() as client:
-        show_status(client.study(name), json=json)
 
 
 def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
@@ -59,6 +51,21 @@ def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
             ],
         )
     return status
+
+
+def confirm(status: Status, json: bool) -> None:
+    """Say where a study stands after a change."""
+    if json:
+        say_json(asdict(status))
+    else:
+        trials = counted(status.counts.total, "trial")
+        say(f"{status.name} is {status.state}: {trials}, {spent(status)}; {method(status)}.")
+
+
+def spent(status: Status) -> str:
+    """Such as "120 of 400 simulations"."""
+    budget = "" if status.budget is None else f" of {status.budget:,}"
+    return f"{status.counts.spent:,}{budget} simulations"
 
 
 def method(status: Status) -> str:

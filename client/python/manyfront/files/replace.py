@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from manyfront.text import FileError
+from manyfront.files.text import FileError
 
 
 @contextmanager

@@ -5,16 +5,17 @@ from dataclasses import replace
 from json import dumps, loads
 from pathlib import Path
 
-from manyfront import Client, ConflictError, PausedError, Study, studyfile
+from manyfront import Client, ConflictError, PausedError, Study
+from manyfront.files import studyfile
 from manyfront.loop import Ending
 from manyfront.simulator.settings import load_simulator
 from manyfront.simulator.worker import Worker
 from manyfront.study import calls_of
 from manyfront_cli.local import DATA_DIR, LOCAL, Local
-from manyfront_cli.options import Json, StudyFile
+from manyfront_cli.options import Json, StudyFile, Workers
+from manyfront_cli.signals import stopped_by_signals
 from manyfront_cli.terminal import warn
 from manyfront_cli.whole_study import run_study
-from manyfront_cli.work import Workers, stopped_by_signals
 
 
 def run(

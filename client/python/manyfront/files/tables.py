@@ -13,9 +13,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from manyfront.numbers import Marks, find_marks, parse_number
-from manyfront.replace import replacing
-from manyfront.text import FileError, decode, quote, read_bytes
+from manyfront.files.numbers import Marks, find_marks, parse_number
+from manyfront.files.replace import replacing
+from manyfront.files.text import FileError, decode, quote, read_bytes
 
 MOST_ROWS = 500_000
 _HEADER_WITHIN = 100  # rows

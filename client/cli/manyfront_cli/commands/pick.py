@@ -1,16 +1,15 @@
-"""The command that chooses designs from the front."""
+"""`manyfront pick`."""
 
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from manyfront.analysis import pick_request
-from manyfront.study import calls_of
+from manyfront.study import calls_of, columns_of
 from manyfront.trial import in_order
-from manyfront_cli.changes import parse_pairs
-from manyfront_cli.options import REMOTE, Json, Name, Remote
-from manyfront_cli.results import Out, show_trials, write_trials
-from manyfront_cli.terminal import counted, say, say_json, warn
+from manyfront_cli.listing import put_table, show_trials
+from manyfront_cli.options import REMOTE, Json, Name, Out, Remote, parse_pairs
+from manyfront_cli.terminal import say, say_json
 
 REPRESENTATIVES = 5
 
@@ -65,8 +64,7 @@ def pick(
         response = calls.pick(request)
     trials = [calls.to_trial(message) for message in response.trials]
     if out:
-        write_trials(study, trials, out)
-        warn(f"Wrote {counted(len(trials), 'design')} to {out}.")
+        put_table(*columns_of(study).table(trials), out, "design")
     if json:
         say_json(
             {

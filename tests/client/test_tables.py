@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from manyfront import tables
-from manyfront.numbers import NumberError
-from manyfront.tables import format_csv, match_name, parse_table, read_table, write_csv
-from manyfront.text import FileError, read_text
+from manyfront.files import tables
+from manyfront.files.numbers import NumberError
+from manyfront.files.tables import format_csv, match_name, parse_table, read_table, write_csv
+from manyfront.files.text import FileError, read_text
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 NAMES = ["größe", "wall size", "metal"]

@@ -4,26 +4,20 @@ import math
 import re
 import signal
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Annotated
 
-from cyclopts import Parameter
-
-from manyfront import Client, Study, studyfile
+from manyfront import Client, Study
 from manyfront.errors import AccessError, ConflictError, InvalidError, NotFoundError
-from manyfront.fields import parse_seconds
+from manyfront.files import studyfile
 from manyfront.loop import Ending
-from manyfront.simulator.keeper import STOP_SIGNALS
 from manyfront.simulator.settings import Simulator, load_simulator
 from manyfront.simulator.worker import Worker
 from manyfront.study import calls_of
 from manyfront.v1.resources_pb2 import StudySpec
-from manyfront_cli.options import SERVER, Server, StudyFile
+from manyfront.wire.fields import parse_seconds
+from manyfront_cli.options import SERVER, Server, StudyFile, Workers
 from manyfront_cli.progress import progress
+from manyfront_cli.signals import stopped_by_signals
 from manyfront_cli.terminal import say, warn
-
-Workers = Annotated[int, Parameter(help="How many simulations run at a time.")]
 
 # A worker with nothing running waits this long for a server that has gone away.
 _PATIENCE = 3600.0
@@ -74,28 +68,6 @@ def work(
     else:
         say("Stopped: too little of the wall time is left for another run.")
     return 130 if signal.SIGINT in received else 0
-
-
-@contextmanager
-def stopped_by_signals(worker: Worker) -> Iterator[list[signal.Signals]]:
-    """While the block runs, a signal to stop makes the worker hand its trials back."""
-    received: list[signal.Signals] = []
-
-    def stop(number: int, _: object) -> None:
-        received.append(signal.Signals(number))
-        worker.loop.stop()
-
-    numbers = [
-        number
-        for number in STOP_SIGNALS
-        if not (number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN)  # nohup
-    ]
-    before = {number: signal.signal(number, stop) for number in numbers}
-    try:
-        yield received
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _wall_seconds(text: str) -> float:

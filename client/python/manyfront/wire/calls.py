@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from manyfront import fields, reports
-from manyfront.batches import MOST_ITEMS, batches, series
-from manyfront.connection import LONG_TIMEOUT, TIMEOUT, Connection, new_id
 from manyfront.trial import STATES, Trial, TrialState, readers
 from manyfront.v1 import analysis_pb2 as analysis
 from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1 import study_service_pb2 as service
+from manyfront.wire import fields, reports
+from manyfront.wire.batches import MOST_ITEMS, batches, series
+from manyfront.wire.connection import LONG_TIMEOUT, TIMEOUT, Connection, new_id
 
 _FINAL = (resources.TRIAL_STATE_COMPLETED, resources.TRIAL_STATE_FAILED)
 

@@ -6,12 +6,11 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from manyfront import InvalidError, studyfile
-from manyfront.numbers import NumberError, parse_number
+from manyfront import InvalidError
+from manyfront.files import studyfile
 from manyfront.study import calls_of
-from manyfront.text import quote
-from manyfront_cli.options import REMOTE, Json, Name, Remote, StudyFile
-from manyfront_cli.studies import confirm
+from manyfront_cli.options import REMOTE, Json, Name, Remote, StudyFile, parse_pairs
+from manyfront_cli.summary import confirm
 from manyfront_cli.terminal import say, say_json, warn
 
 
@@ -99,20 +98,3 @@ def derive(
     """Start a study with other objectives or constraints from another's results."""
     with remote.connect() as client:
         confirm(client.study(name).derive(file).status(), json)
-
-
-def parse_pairs(text: str, option: str) -> dict[str, float]:
-    """Read `a=1,b=2.5`."""
-    pairs: dict[str, float] = {}
-    for item in text.split(","):
-        name, _, number = (part.strip() for part in item.rpartition("="))
-        if not name or name in pairs:
-            raise InvalidError(
-                f"{option} takes NAME=NUMBER,NAME=NUMBER with decimal points and each name once, "
-                f"not {quote(text)}"
-            )
-        try:
-            pairs[name] = parse_number(number, typed=True)
-        except NumberError as error:
-            raise InvalidError(f"{option}, {name}: {error}") from None
-    return pairs

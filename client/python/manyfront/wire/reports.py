@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 
-from manyfront import errors, fields
+from manyfront import errors
 from manyfront.v1 import study_service_pb2 as service
 from manyfront.v1.resources_pb2 import Failure, Fault
+from manyfront.wire import fields
 
 MOST_OUTPUTS = 2000
 MOST_REASON = 2000

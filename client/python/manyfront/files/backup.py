@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from manyfront.errors import InvalidError
-from manyfront.replace import replacing
+from manyfront.files.replace import replacing
 
 _NAME = "manyfront-study"
 _LARGEST_PART = 4 * 2**20

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from manyfront.numbers import NumberError, find_marks, parse_number
+from manyfront.files.numbers import NumberError, find_marks, parse_number
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=200)
 doubles = st.floats(allow_nan=False, allow_infinity=False)

@@ -8,15 +8,16 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
-from manyfront import errors, fields, reports
-from manyfront.columns import BOOKKEEPING, OUTPUT_PREFIX
-from manyfront.numbers import NumberError
+from manyfront import errors
+from manyfront.files.columns import BOOKKEEPING, OUTPUT_PREFIX
+from manyfront.files.numbers import NumberError
+from manyfront.files.tables import Row, Table, match_name, read_table
+from manyfront.files.text import quote
 from manyfront.study import Study, calls_of, columns_of
-from manyfront.tables import Row, Table, match_name, read_table
-from manyfront.text import quote
 from manyfront.trial import Trial, TrialState
 from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1.study_service_pb2 import Report
+from manyfront.wire import fields, reports
 
 # A spreadsheet saves a number as it shows it, which by default is with six digits or more.
 _ROUNDING = 1e-5

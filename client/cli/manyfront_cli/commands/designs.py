@@ -5,16 +5,17 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from manyfront import BatchError, InvalidError, TrialState, errors, reports
-from manyfront.fields import parse_seconds
-from manyfront.sheets import Sheet
+from manyfront import BatchError, InvalidError, TrialState, errors
+from manyfront.files.tables import write_csv
 from manyfront.study import calls_of, columns_of
-from manyfront.tables import write_csv
 from manyfront.trial import STATES
 from manyfront.v1.study_service_pb2 import OUTCOME_DUPLICATE, OUTCOME_RECORDED
+from manyfront.wire import reports
+from manyfront.wire.fields import parse_seconds
+from manyfront_cli.listing import put_table
 from manyfront_cli.options import REMOTE, Json, Name, Remote
 from manyfront_cli.progress import BY_HAND
-from manyfront_cli.results import put_table
+from manyfront_cli.sheets import Sheet
 from manyfront_cli.terminal import counted, say, say_json, warn
 
 TableFile = Annotated[Path, Parameter(help="A CSV or .xlsx file.")]

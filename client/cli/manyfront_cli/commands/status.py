@@ -1,0 +1,10 @@
+"""`manyfront status`."""
+
+from manyfront_cli.options import REMOTE, Json, Name, Remote
+from manyfront_cli.summary import show_status
+
+
+def status(name: Name, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
+    """Show how far a study has come, and whether its front still improves."""
+    with remote.connect() as client:
+        show_status(client.study(name), json=json)

@@ -1,0 +1,1 @@
+"""Between Python values and the server: protobuf messages, and the calls that carry them."""
