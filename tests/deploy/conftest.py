@@ -10,6 +10,7 @@ from tests.support import eventually, lacking, require
 from tests.support.server import clean_environment
 
 UNSHARE = ("--net", "--uts", "--mount", "--pid", "--mount-proc", "--kill-child")
+HOSTS = "localhost redis manyfront-redis studies.example.com"
 
 
 class Machine:
@@ -19,7 +20,7 @@ class Machine:
     def __init__(self, folder):
         self.folder = folder
         self._processes = []
-        (folder / "hosts").write_text("127.0.0.1 localhost redis manyfront-redis\n")
+        (folder / "hosts").write_text(f"127.0.0.1 {HOSTS}\n")
         # Slurm resolves its host only if there is an address besides 127.0.0.1.
         setup = """hostname localhost && ip link set lo up && ip address add 127.0.0.2/8 dev lo &&
             mount --bind hosts /etc/hosts && mount -t tmpfs none /run && echo up; read end"""
