@@ -11,7 +11,8 @@ from benchmarks import driver
 from benchmarks.papers import problems, runs
 from manyfront_cli import vehicles
 from manyfront_server import engine
-from manyfront_server.engine import Floats, Settings, niching, normalisation, simplex
+from manyfront_server.engine import Floats, Settings, niching, normalisation
+from manyfront_server.engine.distances import furthest_first
 
 _METHODS = ("rnsga3", "brnsga2", "rnsga2")
 # Problem, population, ε, and each aspiration with the target vector printed for it (section VII).
@@ -87,7 +88,7 @@ def _crash_front() -> tuple[Floats, Floats, Floats]:
     front = moocore.filter_dominated(results.objectives)
     low, width = front.min(axis=0), np.ptp(front, axis=0)
     front = (front - low) / width
-    return front[simplex.furthest_first(front, front[:1], 1500)], low, width
+    return front[furthest_first(front, front[:1], 1500)], low, width
 
 
 def _gap(seeds: range) -> None:

@@ -7,15 +7,18 @@ wherever the front allows.
 
 import numpy as np
 
-from manyfront_server.engine import niching, simplex
+from manyfront_server.engine import niching
+from manyfront_server.engine.distances import furthest_first
+from manyfront_server.engine.limits import TINY
 from manyfront_server.engine.types import Floats
 
 
 def adapt(homes: Floats, present: Floats, front: Floats) -> Floats:
     """The next directions, given the first ones, the present ones and the normalised front.
 
-    A direction goes home if a design lies there, and else stays if it holds a design. The rest move
-    onto the designs that are furthest from any direction in use. The axes never move.
+    Each is (rows, objectives). A direction goes home if a design lies there, and else stays if it
+    holds a design. The rest move onto the designs that are furthest from any direction in use. The
+    axes never move.
     """
     count = len(homes)
     away = np.flatnonzero((homes != present).any(axis=1))
@@ -29,8 +32,8 @@ def adapt(homes: Floats, present: Floats, front: Floats) -> Floats:
     if used.all():
         return directions
     sums = front.sum(axis=1, keepdims=True)
-    candidates = (front / np.maximum(sums, 1e-300))[sums[:, 0] > 1e-300]
+    candidates = (front / np.maximum(sums, TINY))[sums[:, 0] > TINY]
     idle = np.flatnonzero(~used)
-    picks = simplex.furthest_first(candidates, directions[used], len(idle))
+    picks = furthest_first(candidates, directions[used], len(idle))
     directions[idle[: len(picks)]] = candidates[picks]
     return directions

@@ -9,6 +9,7 @@ from manyfront_server.engine.types import Floats, SettingError, State
 
 
 def count(settings: Settings) -> int:
+    """How many aspirations there are. Having none is refused."""
     if settings.aspirations is None:
         raise SettingError(
             "aspirations",

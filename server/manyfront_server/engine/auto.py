@@ -28,5 +28,5 @@ def choose(settings: Settings, outline: Outline) -> tuple[Settings, Outline]:
         theta=30.0, refine=0.5, crossover_index=10.0 if short else 30.0
     )
     if name == "unsga3":
-        settings = settings.with_defaults(crossover_rate=1.0)
+        settings = settings.with_defaults(crossover_rate=1.0)  # NSGA-III's, in place of 0.9
     return settings, replace(outline, budget=outline.budget or _LIKELY_BUDGET)

@@ -2,12 +2,16 @@
 
 The paper runs the searches one after another. Here they share one population, so that every worker
 has something to do and every result counts for every corner.
+
+To `normalisation`'s memory it adds `worst`, the largest values ever seen, and `niche`, the corner
+that each survivor serves. `extremes` are the best designs for the corners.
 """
 
 import numpy as np
 from numpy.random import Generator
 
 from manyfront_server.engine import mating, normalisation
+from manyfront_server.engine.limits import TINY
 from manyfront_server.engine.plan import Contest, Memory, Plan, Survivors
 from manyfront_server.engine.settings import Settings, chosen
 from manyfront_server.engine.types import Floats, Ints, State
@@ -15,7 +19,7 @@ from manyfront_server.engine.types import Floats, Ints, State
 # The paper's λ is 100. On a flat front that puts the optimum of equation 2 a share (M - 1) / 2λ
 # away from the corner, so that its own error of 0.01 could never be reached.
 _WEIGHT = 1e5
-_FLOOR = 0.5
+_FLOOR = 0.5  # see `scores`
 _SHARING = 0.25  # the chance that a father comes from any corner's search
 PHASE = "estimating the nadir point"
 
@@ -25,7 +29,7 @@ def with_defaults(settings: Settings) -> Settings:
 
 
 def scores(plan: Plan, objectives: Floats, memory: Memory) -> Floats:
-    """Equation 2 for each row and corner.
+    """Equation 2 for each of (rows, objectives) and each corner: (rows, corners).
 
     It assumes an ideal point at the origin and like scales, so we translate and scale first. The
     estimated nadir alone will not do as the scale: an objective whose corner lags would get a small
@@ -35,7 +39,7 @@ def scores(plan: Plan, objectives: Floats, memory: Memory) -> Floats:
     reach = normalisation.widened(ideal, memory["worst"], memory["worst"]) - ideal
     shares = (memory["nadir"] - ideal) / reach if "nadir" in memory else np.ones(len(ideal))
     scale = reach * np.maximum(shares, _FLOOR * shares.max())
-    values = np.abs(normalisation.scaled(objectives - ideal, np.maximum(scale, 1e-300)))
+    values = np.abs(normalisation.scaled(objectives - ideal, np.maximum(scale, TINY)))
     others = values**2 @ (1 - np.eye(len(ideal)))
     return np.asarray(values + chosen(plan.settings.nadir_weight) * others, dtype=np.float64)
 
@@ -71,6 +75,7 @@ def mate(plan: Plan, state: State, count: int, random: Generator) -> Ints:
     niche = state.memory.get("niche")
     if niche is None or len(niche) < len(state.population):
         return parents
+    # Each father wins a tournament in the mother's niche, whose members are in order of merit.
     members = niche.argsort(kind="stable")
     sizes = np.bincount(niche)
     mine = niche[parents[0]]

@@ -10,10 +10,11 @@ from numpy.random import Generator
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.types import Ints, State
 
-_ENDS = 0.1
+_ENDS = 0.1  # the share of mothers that `by_front` takes from the ends of the front
 
 
 def feasible_count(state: State) -> int:
+    """How many members are feasible. They are the first rows."""
     constraints = state.population.constraints
     if not constraints.size:
         return len(constraints)
@@ -50,6 +51,7 @@ def by_niched_tournament(plan: Plan, state: State, count: int, random: Generator
     niche = state.memory.get("niche")
     if niche is None:
         return better
+    # The infeasible have no niche, and are everyone's rivals.
     rivals = niche.take(one, mode="clip") == niche.take(other, mode="clip")
     if len(niche) < len(state.population):
         rivals |= np.maximum(one, other) >= len(niche)
@@ -57,10 +59,11 @@ def by_niched_tournament(plan: Plan, state: State, count: int, random: Generator
 
 
 def by_front(plan: Plan, state: State, count: int, random: Generator) -> Ints:
-    """Tournaments of three on the front alone, which favour no part of it.
+    """For `refine`: tournaments of three that compare only ranks, so favour no part of a front.
 
-    A tenth of the mothers are the best in some objective: only their children widen the front.
+    Some mothers are the best in an objective, since only their children widen the front.
     """
+    # The feasible stand by their rank, and the infeasible behind them by their row.
     standing = np.arange(len(state.population))
     ranks = state.memory.get("rank", standing[:0])
     standing[: len(ranks)] = ranks

@@ -24,14 +24,12 @@ class Niches:
         return self.along + theta * self.across
 
 
-def units(directions: Floats) -> Floats:
-    lengths: Floats = np.sqrt(np.einsum("ij,ij->i", directions, directions))
-    return directions / lengths[:, None]
-
-
 def associate(normalised: Floats, directions: Floats) -> Niches:
-    """The niches of (rows, objectives). The nearest line is the one with the longest projection."""
-    lines = units(directions)
+    """The niches of (rows, objectives) among (directions, objectives).
+
+    The nearest line is the one with the longest projection, so only its distance is computed.
+    """
+    lines = directions / _lengths(directions)[:, None]
     size = max(1, _BLOCK // len(lines))
     index = np.concatenate(
         [
@@ -39,10 +37,14 @@ def associate(normalised: Floats, directions: Floats) -> Niches:
             for start in range(0, len(normalised), size)
         ]
     )
-    nearest = lines[index]
+    nearest = lines.take(index, axis=0)
     along = np.einsum("ij,ij->i", normalised, nearest)
-    offset = normalised - along[:, None] * nearest
-    return Niches(index, along, np.sqrt(np.einsum("ij,ij->i", offset, offset)))
+    return Niches(index, along, _lengths(normalised - along[:, None] * nearest))
+
+
+def _lengths(rows: Floats) -> Floats:
+    lengths: Floats = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    return lengths
 
 
 def fill(
@@ -50,15 +52,18 @@ def fill(
 ) -> Ints:
     """The `settled` rows, and then rows for the emptiest niches until there are `places`.
 
-    An empty niche takes its row of least `merit`. Later rows are drawn at random, as in the paper,
-    or in order of merit if `ordered`. The paper picks one row at a time; giving each row the count
-    that its niche would have when its turn came, and sorting once, is the same.
+    `niche`, `merit` and `settled` are (rows,). An empty niche takes its row of least merit. Later
+    rows are drawn at random, as in the paper, or in order of merit if `ordered`. The paper picks
+    one row at a time; giving each row the count that its niche would have when its turn came, and
+    sorting once, is the same.
     """
-    keys = np.where(settled, -np.inf, merit)
-    turn = places_within(niche, keys)
-    if not ordered and np.count_nonzero(settled | (turn == 0)) < places:
-        turn = places_within(niche, np.where(settled | (turn == 0), -1.0, random.random(len(keys))))
-    return np.where(settled, -1.0, turn + random.random(len(keys))).argsort(kind="stable")[:places]
+    turn = places_within(niche, np.where(settled, -np.inf, merit))
+    first = settled | (turn == 0)
+    if not ordered and np.count_nonzero(first) < places:
+        turn = places_within(niche, np.where(first, -1.0, random.random(len(niche))))
+    # The random fraction orders the niches that have the same count (line 4).
+    order = np.where(settled, -1.0, turn + random.random(len(niche))).argsort(kind="stable")
+    return order[:places]
 
 
 def nearest_each(niches: Niches) -> Bools:

@@ -1,27 +1,33 @@
 """Bringing objectives to a common scale, with 0 at the ideal point and 1 at the nadir.
 
-Every threshold is relative, so that the units of an objective make no difference. The memory holds
-`ideal`, `nadir`, `fence` (see `penalties`) and, for intercepts, `extremes`.
+Every threshold is relative, so that the units of an objective make no difference. `objectives` is
+always (rows, objectives). The memory holds:
+
+- `ideal`, `nadir`: (objectives,), the nadir always above the ideal;
+- `fence`: (objectives,), see `penalties`;
+- `extremes`: (objectives, objectives), the extreme point of each axis; only for intercepts.
 """
 
 import numpy as np
 
 from manyfront_server.engine import penalties
+from manyfront_server.engine.limits import ROUNDING, TINY
 from manyfront_server.engine.plan import Memory
 from manyfront_server.engine.types import Bools, Floats, Ints
 
+OFF_AXIS_WEIGHT = 3e-4  # in equation 4; see `extreme_rows`
 _FURTHEST = 1e4  # normalised values are cut off here, so that their squares keep their precision
-_NARROWEST = 1e-12  # of an objective's magnitude; a smaller range is rounding noise
-NEAR_AXIS = 3e-4
-_OUTGROWN = 1e3
+_NEAREST_INTERCEPT = 1e-6  # one that is nearer, or beyond _FURTHEST, marks a degenerate plane
+_OUTGROWN = 1e3  # a front this many times wider than the last scale has outgrown it
 
 
 def normalise(objectives: Floats, memory: Memory) -> Floats:
-    """(rows, objectives) on the remembered scale (Deb and Jain's equation 5)."""
+    """The objectives on the remembered scale (Deb and Jain's equation 5)."""
     return scaled(objectives - memory["ideal"], memory["nadir"] - memory["ideal"])
 
 
 def scaled(translated: Floats, scale: Floats) -> Floats:
+    """(rows, objectives) divided by a positive (objectives,) scale, without overflow."""
     limit = scale * _FURTHEST
     return np.maximum(np.minimum(translated, limit), -limit) / scale
 
@@ -29,20 +35,18 @@ def scaled(translated: Floats, scale: Floats) -> Floats:
 def by_maximum(objectives: Floats, memory: Memory, among: Bools | None = None) -> Memory:
     """The memory with the nadir at the largest values of the rows `among`, by default all."""
     objectives, among, memory = screened(objectives, among, memory)
-    worst = objectives.max(axis=0)
-    nadir = worst if among is None else objectives[among].max(axis=0)
-    return {**memory, "nadir": widened(memory["ideal"], nadir, worst)}
+    nadir, _ = _largest(objectives, among, memory["ideal"])
+    return {**memory, "nadir": nadir}
 
 
 def by_intercepts(objectives: Floats, memory: Memory, front: Bools) -> Memory:
     """The memory after Deb and Jain's algorithm 2. `front` marks the non-dominated rows."""
-    count = objectives.shape[1]
-    if "extremes" in memory:
+    if "extremes" in memory:  # "ever found from the start" (section IV-C)
         objectives = np.concatenate([memory["extremes"], objectives])
-        front = np.concatenate([np.zeros(count, dtype=bool), front])
+        front = np.concatenate([np.zeros(objectives.shape[1], dtype=bool), front])
     objectives, among, memory = screened(objectives, front, memory)
-    ideal, worst = memory["ideal"], objectives.max(axis=0)
-    fallback = widened(ideal, worst if among is None else objectives[among].max(axis=0), worst)
+    ideal = memory["ideal"]
+    fallback, worst = _largest(objectives, among, ideal)
     # The paper compares raw values, which lets the objective with the largest unit choose every
     # extreme point. We compare them on the last scale, unless the front has outgrown it.
     scale = fallback - ideal
@@ -64,6 +68,8 @@ def screened(
     objectives: Floats, among: Bools | None, memory: Memory
 ) -> tuple[Floats, Bools | None, Memory]:
     """The rows without penalty values, `among` for them, and the memory with a new ideal point."""
+    # With few objectives, NumPy is several times faster on whole columns than on rows.
+    objectives = np.asfortranarray(objectives)
     ideal = objectives.min(axis=0)
     if "ideal" in memory:
         ideal = np.minimum(ideal, memory["ideal"])
@@ -77,9 +83,8 @@ def screened(
 
 def widened(ideal: Floats, nadir: Floats, worst: Floats) -> Floats:
     """A nadir that is above the ideal: where it is not, the worst value, or else a token margin."""
-    least = ideal + np.maximum(np.abs(ideal) * _NARROWEST, 1e-300)
-    wide = nadir >= least
-    return nadir if wide.all() else np.where(wide, nadir, np.maximum(worst, least))
+    least = ideal + np.maximum(np.abs(ideal) * ROUNDING, TINY)
+    return np.where(nadir >= least, nadir, np.maximum(worst, least))
 
 
 def extreme_rows(normalised: Floats) -> Ints:
@@ -93,16 +98,23 @@ def extreme_rows(normalised: Floats) -> Ints:
         return np.asarray(normalised.argmin(axis=0))
     ordered = np.sort(normalised, axis=1)
     largest = ordered[:, -1:]
-    others = np.where(normalised == largest, ordered[:, -2:-1], largest)
-    return np.asarray(np.maximum(normalised, others / NEAR_AXIS).argmin(axis=0))
+    largest_other = np.where(normalised == largest, ordered[:, -2:-1], largest)
+    return np.asarray(np.maximum(normalised, largest_other / OFF_AXIS_WEIGHT).argmin(axis=0))
+
+
+def _largest(objectives: Floats, among: Bools | None, ideal: Floats) -> tuple[Floats, Floats]:
+    """A nadir at the largest values of the rows `among`, and the largest values of all rows."""
+    worst = objectives.max(axis=0)
+    nadir = worst if among is None else objectives.T.compress(among, axis=1).max(axis=1)
+    return widened(ideal, nadir, worst), worst
 
 
 def _intercepts(extremes: Floats) -> Floats | None:
-    """Where the hyperplane through the rows meets each axis; None unless all are positive."""
+    """Where the hyperplane through the rows meets each axis; None if it is degenerate."""
     try:
         plane = np.linalg.solve(extremes, np.ones(len(extremes)))
     except np.linalg.LinAlgError:
         return None
-    if not (plane.min() > 1 / _FURTHEST and plane.max() < 1e6):
+    if not all(1 / _FURTHEST < slope < 1 / _NEAREST_INTERCEPT for slope in plane.tolist()):
         return None
     return np.asarray(1 / plane, dtype=np.float64)

@@ -31,6 +31,7 @@ def violation(constraints: Floats) -> Floats:
     if not broken.any():
         return np.zeros(len(constraints))
     rows, columns = broken.nonzero()
+    # A column's violations sort to its end.
     middle = len(constraints) - 1 - broken.sum(axis=0) // 2
     medians = np.sort(constraints, axis=0)[middle[columns], columns]
     logs = np.log(constraints[rows, columns]) - np.log(medians)

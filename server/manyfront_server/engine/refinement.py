@@ -8,16 +8,18 @@ import numpy as np
 from numpy.random import Generator
 
 from manyfront_server.engine import mating, niching, normalisation, variation
+from manyfront_server.engine.limits import ROUNDING, TINY
 from manyfront_server.engine.methods import method_of
 from manyfront_server.engine.plan import Memory, Plan
 from manyfront_server.engine.settings import chosen
 from manyfront_server.engine.types import Floats, Ints, Results, State
 
-_AIM, _NUDGE, _BORROW = range(3)
-_SHARES = np.cumsum([1 / 6, 1 / 3, 1 / 2])  # of the refining children
-_LARGEST_NUDGE = 0.3
+_AIM, _NUDGE, _BORROW = range(3)  # kinds of child; a fourth is the papers'
+_SHARES = np.cumsum([1 / 6, 1 / 3, 1 / 2])  # of those three among the refining children
+_LARGEST_NUDGE = 0.3  # the deviation of a step, which is up to _NUDGE_DECADES smaller
 _NUDGE_DECADES = 3
-_RIDGE = 1e-4
+_NEAREST = 1e-6  # added to a neighbour's squared distance, which bounds its weight
+_RIDGE = 1e-4  # of the mean eigenvalue; the offsets span one dimension too few
 
 
 def children(plan: Plan, state: State, count: int, random: Generator) -> Floats:
@@ -25,8 +27,9 @@ def children(plan: Plan, state: State, count: int, random: Generator) -> Floats:
     mothers, fathers = mating.by_front(plan, state, count, random)
     kinds = (chosen(plan.settings.refine) * _SHARES).searchsorted(random.random(count))
     # Aiming needs a feasible mother, and a front with neighbours on it.
-    feasible = mating.feasible_count(state) if plan.objectives > 1 else 0
-    kinds[(kinds == _AIM) & (mothers >= (feasible if feasible > 1 else 0))] = _NUDGE
+    feasible = mating.feasible_count(state)
+    aimable = feasible if feasible > 1 and plan.objectives > 1 else 0
+    kinds[(kinds == _AIM) & (mothers >= aimable)] = _NUDGE
     designs = state.population.designs
     bred: Floats = designs[mothers]
     for kind in sorted(set(kinds.tolist())):
@@ -66,16 +69,17 @@ def aim(plan: Plan, members: Results, memory: Memory, directions: Floats, rows: 
     least squares that favour the nearest. The design moves by the same sum of their differences.
     """
     points = np.maximum(normalisation.normalise(members.objectives, memory), 0)
-    points /= points.sum(axis=1, keepdims=True) + 1e-300
+    points /= points.sum(axis=1, keepdims=True) + TINY
     own, each = points[rows], np.arange(len(rows))
+    # Squared distances, less a constant in each row.
     distances = np.einsum("ij,ij->i", points, points) - 2 * own @ points.T
     distances[each, rows] = np.inf
     count = min(2 * plan.objectives + 2, len(points) - 1)
     neighbours = distances.argpartition(count, axis=1)[:, :count]
     offsets = points[neighbours] - own[:, None]
-    weighted = offsets / (np.einsum("ijk,ijk->ij", offsets, offsets)[..., None] + 1e-6) ** 1.5
+    weighted = offsets / (np.einsum("ijk,ijk->ij", offsets, offsets)[..., None] + _NEAREST) ** 1.5
     normal = weighted.transpose(0, 2, 1) @ offsets
-    ridge = _RIDGE * np.einsum("ijj->i", normal) / plan.objectives + 1e-12
+    ridge = _RIDGE * np.einsum("ijj->i", normal) / plan.objectives + ROUNDING
     normal += ridge[:, None, None] * np.eye(plan.objectives)
     wanted = directions[niching.associate(own, directions).index] - own
     shares = (weighted @ np.linalg.solve(normal, wanted[..., None]))[..., 0]

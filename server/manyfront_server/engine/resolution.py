@@ -29,6 +29,7 @@ _SHARED = frozenset(
         "mutation_index",
     }
 )
+_LARGEST = 1e300  # of a value in a point, so that differences stay finite
 _RANGES: dict[str, tuple[float, float]] = {
     "population": (2, MOST_POPULATION),
     "first_sample": (2, MOST_POPULATION),
@@ -124,7 +125,7 @@ def _check_points(settings: Settings, objectives: int) -> None:
         if points is not None and not 1 <= len(points) <= most:
             raise SettingError(key, f"there are {len(points):,}; give 1 to {most:,}")
         for number, point in enumerate(points or (), 1):
-            if len(point) != objectives or not all(abs(value) <= 1e300 for value in point):
+            if len(point) != objectives or not all(abs(value) <= _LARGEST for value in point):
                 which = f"number {number} " if most > 1 else ""
                 raise SettingError(key, f"{which}needs a finite value for every objective")
             if key == "directions" and (min(point) < 0 or not math.fsum(point)):

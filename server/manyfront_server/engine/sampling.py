@@ -12,8 +12,8 @@ from manyfront_server.engine.types import Floats
 from manyfront_server.engine.variation import buildable
 
 _LARGEST_BLOCK = 512  # a block is made again for every ask that draws on it
-_LISTABLE = 20_000
-_RANDOM_ROUNDS = 16
+_LISTABLE = 20_000  # a space of up to this many designs is gone through whole
+_RANDOM_ROUNDS = 16  # a larger one gets this many batches, of at least _RANDOM_ROWS
 _RANDOM_ROWS = 128
 
 

@@ -5,12 +5,14 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.random import Generator
 
+from manyfront_server.engine.distances import furthest_first
 from manyfront_server.engine.settings import Point, Settings, chosen
 from manyfront_server.engine.types import Floats
 
 _CANDIDATES = 8  # for each direction that is wanted
-_MOST_PICKS = 1_000
+_MOST_PICKS = 1_000  # picking is quadratic
 
 
 def lattice_size(objectives: int, divisions: tuple[int, ...]) -> int:
@@ -49,6 +51,7 @@ def lattice(objectives: int, divisions: tuple[int, ...]) -> Floats:
 
 
 def _layer(objectives: int, divisions: int) -> Floats:
+    """Every way to share the divisions among the objectives, as gaps between bars in a row."""
     if objectives == 1:
         return np.ones((1, 1))
     slots = objectives + divisions - 1
@@ -67,7 +70,7 @@ def spread(objectives: int, count: int) -> Floats:
         return frozen(fixed[:count])
     random = np.random.default_rng(0)
     if count > _MOST_PICKS:
-        # Picking is quadratic, so most of a large set is a lattice, and if need be random.
+        # Most of a large set is a lattice, and if need be random.
         fixed = lattice(objectives, chosen(largest_lattice(objectives, count)))
         drawn = uniform(objectives, max(0, count - len(fixed) - _MOST_PICKS), random)
         fixed = np.vstack([fixed, drawn])
@@ -76,25 +79,7 @@ def spread(objectives: int, count: int) -> Floats:
     return frozen(np.vstack([fixed, candidates[picks]]))
 
 
-def furthest_first(candidates: Floats, taken: Floats, count: int) -> list[int]:
-    """Up to `count` rows of `candidates`, each the furthest from `taken` and the earlier ones.
-
-    Rows that repeat one of those are never picked.
-    """
-    squares = np.einsum("ij,ij->i", candidates, candidates)
-    gaps = np.full(len(candidates), np.inf)
-    for start in range(0, len(taken), 128):
-        block = taken[start : start + 128]
-        apart = np.einsum("ij,ij->i", block, block) - 2 * candidates @ block.T
-        np.minimum(gaps, squares + apart.min(axis=1), out=gaps)
-    picks: list[int] = []
-    while len(picks) < min(count, len(gaps)) and gaps[pick := int(gaps.argmax())] > 1e-12:
-        picks.append(pick)
-        np.minimum(gaps, squares - 2 * (candidates @ candidates[pick]) + squares[pick], out=gaps)
-    return picks
-
-
-def uniform(objectives: int, count: int, random: np.random.Generator) -> Floats:
+def uniform(objectives: int, count: int, random: Generator) -> Floats:
     """Uniformly random directions: the distribution of Yuan, Xu and Wang's algorithm 2."""
     return random.dirichlet(np.ones(objectives), count)
 
@@ -124,6 +109,6 @@ def distinct(directions: Floats) -> Floats:
 
 
 def frozen(directions: Floats) -> Floats:
-    """Cached arrays are shared between studies."""
+    """The directions made read-only, since a cached array is shared between studies."""
     directions.flags.writeable = False
     return directions

@@ -8,8 +8,14 @@ from manyfront_server.engine.types import SettingError
 
 DIRECTION_SETTINGS = frozenset({"divisions", "directions", "direction_count"})
 SMALLEST = 8
+# A long run's population by the number of objectives, and beyond those: room for the papers'
+# lattices, of up to 275 directions.
+_USUAL = {1: 100, 2: 100, 3: 92, 4: 120}
+_LARGEST_USUAL = 280
 # A lattice is used where it gives at least this share of the population a direction of its own.
-_FULL_ENOUGH = 0.75
+FULL_ENOUGH = 0.75
+# The same where the population is ours to choose, and can shrink to fit the lattice.
+_FULL_ENOUGH_TO_SHRINK = 0.45
 
 
 def affordable(outline: Outline) -> int:
@@ -18,13 +24,13 @@ def affordable(outline: Outline) -> int:
     It is the papers' for a long run. A short one gets one and a half times the square root of the
     budget, since 200 evaluations would be two generations of the papers' populations.
     """
-    usual = {1: 100, 2: 100, 3: 92, 4: 120}.get(outline.objectives, 280)
+    usual = _USUAL.get(outline.objectives, _LARGEST_USUAL)
     if outline.budget is None:
         return usual
-    return min(usual, max(SMALLEST, multiple_of_four(1.5 * math.sqrt(outline.budget))))
+    return min(usual, max(SMALLEST, _multiple_of_four(1.5 * math.sqrt(outline.budget))))
 
 
-def multiple_of_four(least: float) -> int:
+def _multiple_of_four(least: float) -> int:
     return 4 * math.ceil(least / 4)
 
 
@@ -37,7 +43,7 @@ def way_given(settings: Settings) -> bool:
 
 
 def with_at_most(
-    settings: Settings, objectives: int, most: int, full_enough: float = _FULL_ENOUGH
+    settings: Settings, objectives: int, most: int, full_enough: float = FULL_ENOUGH
 ) -> Settings:
     """The settings with a lattice that comes near `most` directions, or else just that many."""
     divisions = simplex.largest_lattice(objectives, most)
@@ -53,10 +59,9 @@ def with_directions(settings: Settings, outline: Outline) -> Settings:
     if not way_given(settings):
         if settings.population is not None:
             return with_at_most(settings, outline.objectives, settings.population)
-        # Where the population is ours to choose, it can shrink to fit a lattice.
-        room = max(affordable(outline), multiple_of_four(outline.objectives + 1))
-        settings = with_at_most(settings, outline.objectives, room, full_enough=0.45)
-    count = direction_count(settings, outline.objectives)
+        room = max(affordable(outline), _multiple_of_four(outline.objectives + 1))
+        settings = with_at_most(settings, outline.objectives, room, _FULL_ENOUGH_TO_SHRINK)
+    count = _direction_count(settings, outline.objectives)
     # A handful of directions still needs enough members to breed from (Deb and Jain, table XI).
     least = SMALLEST if settings.divisions else min(affordable(outline), 10 * outline.objectives)
     if outline.objectives == 1:
@@ -72,13 +77,13 @@ def holding(settings: Settings, count: int, least: int) -> Settings:
             f"{settings.population} is fewer than the {count:,} directions; raise it to at least"
             f" {count}, leave it out, or ask for fewer directions",
         )
-    return settings.with_defaults(population=multiple_of_four(max(count, least)))
+    return settings.with_defaults(population=_multiple_of_four(max(count, least)))
 
 
-def direction_count(settings: Settings, objectives: int) -> int:
+def _direction_count(settings: Settings, objectives: int) -> int:
     """How many directions the settings ask for, found without making a lattice."""
     if settings.divisions is not None:
-        return lattice_size(objectives, settings.divisions, MOST_DIRECTIONS)
+        return checked_lattice_size(objectives, settings.divisions, MOST_DIRECTIONS)
     if settings.directions is not None:
         count = len(simplex.supplied(objectives, settings.directions))
         if count > MOST_DIRECTIONS:
@@ -90,13 +95,13 @@ def direction_count(settings: Settings, objectives: int) -> int:
     return 1 if objectives == 1 else chosen(settings.direction_count)
 
 
-def lattice_size(objectives: int, divisions: tuple[int, ...], most: int) -> int:
+def checked_lattice_size(objectives: int, divisions: tuple[int, ...], most: int) -> int:
     """The size of a lattice, which is refused if it is above `most`."""
     count = simplex.lattice_size(objectives, divisions)
     if count <= most:
         return count
     shown = f"{count:,}" if count < 10**15 else f"more than 10^{len(str(count)) - 1}"
-    other = simplex.largest_lattice(objectives, min(most, 280)) or (1,)
+    other = simplex.largest_lattice(objectives, min(most, _LARGEST_USUAL)) or (1,)
     raise SettingError(
         "divisions",
         f"{list(divisions)} makes {shown} directions for {objectives} objectives, and the most is"
@@ -105,7 +110,7 @@ def lattice_size(objectives: int, divisions: tuple[int, ...], most: int) -> int:
     )
 
 
-def at_most(settings: Settings, population: int) -> None:
+def refuse_above(settings: Settings, population: int) -> None:
     """Refuses a population that a method's selection would take too long over."""
     if chosen(settings.population) > population:
         raise SettingError(

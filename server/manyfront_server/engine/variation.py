@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.random import Generator
 
+from manyfront_server.engine.limits import TINY
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.settings import chosen
 from manyfront_server.engine.types import Floats, Ints
 
 
 def vary(plan: Plan, mothers: Floats, fathers: Floats, random: Generator) -> Floats:
-    """The papers' child of each pair of rows."""
+    """The papers' child of each pair of rows. All three are (children, variables)."""
     return mutate(plan, cross(plan, mothers, fathers, random), random)
 
 
@@ -30,6 +31,7 @@ def cross(plan: Plan, mothers: Floats, fathers: Floats, random: Generator) -> Fl
     An unordered variable is taken whole from that parent.
     """
     rate, power = chosen(plan.settings.crossover_rate), chosen(plan.settings.crossover_index) + 1
+    # One toss a variable: below 0.5 it is crossed, and below 0.25 it lands near the father.
     toss = random.random(mothers.shape)
     if rate < 1:
         toss[random.random(len(toss)) >= rate] = 1.0
@@ -43,7 +45,7 @@ def cross(plan: Plan, mothers: Floats, fathers: Floats, random: Generator) -> Fl
     gap = np.abs(apart)
     room = np.where(apart < 0, near, 1 - near)
     # The spread's distribution is cut off where the child would leave the cube.
-    draw = random.random(len(genes)) * (2 - (gap / (gap + 2 * room + 1e-300)) ** power)
+    draw = random.random(len(genes)) * (2 - (gap / (gap + 2 * room + TINY)) ** power)
     spread = np.where(draw <= 1, draw, 1 / (2 - draw)) ** (1 / power)
     children = mothers.copy()
     children.put(genes, near + 0.5 * (spread - 1) * apart)
@@ -51,7 +53,7 @@ def cross(plan: Plan, mothers: Floats, fathers: Floats, random: Generator) -> Fl
 
 
 def mutate(plan: Plan, designs: Floats, random: Generator) -> Floats:
-    """Bounded polynomial mutation."""
+    """Bounded polynomial mutation of (rows, variables), as in Deb's own code."""
     genes = np.flatnonzero(random.random(designs.size) < chosen(plan.settings.mutation_rate))
     if not len(genes):
         return designs

@@ -6,11 +6,12 @@ Ties go to the design that is better overall, and then to the earlier one.
 
 import numpy as np
 
+from manyfront_server.engine.distances import spread_from, squared_distances
 from manyfront_server.engine.types import Floats, Ints
 
 SACRIFICE = 0.9  # A design beyond this in some objective is an end of the front, not a knee.
 DIGITS = 9  # Scores that agree to this many places tie.
-ROUNDS = 20
+ROUNDS = 20  # Of k-means.
 CLUSTERED = 20_000  # The most designs that are clustered; a larger front is thinned evenly.
 
 
@@ -55,12 +56,13 @@ def representatives(scaled: Floats, count: int) -> Ints:
     points, rows = points[::stride], rows[::stride]
     if len(points) <= count:
         return rows
-    centres = points[_farthest_first(points, count)]
+    outermost = int(((points - points.mean(axis=0)) ** 2).sum(axis=1).argmax())
+    centres = points[spread_from(points, outermost, count)]
     for _ in range(ROUNDS):
-        members = _squared_distances(points, centres).argmin(axis=1)
+        members = squared_distances(points, centres).argmin(axis=1)
         for cluster in np.unique(members):
             centres[cluster] = points[members == cluster].mean(axis=0)
-    distances = _squared_distances(points, centres)
+    distances = squared_distances(points, centres)
     chosen = []
     for column in distances.T:
         chosen.append(int(column.argmin()))
@@ -70,18 +72,3 @@ def representatives(scaled: Floats, count: int) -> Ints:
 
 def _order(score: Floats, tie: Floats) -> Ints:
     return np.lexsort((tie.round(DIGITS), score.round(DIGITS)))
-
-
-def _farthest_first(points: Floats, count: int) -> list[int]:
-    gaps = ((points - points.mean(axis=0)) ** 2).sum(axis=1)
-    chosen: list[int] = []
-    for _ in range(count):
-        chosen.append(int(gaps.argmax()))
-        from_last = ((points - points[chosen[-1]]) ** 2).sum(axis=1)
-        gaps = np.minimum(gaps, from_last) if len(chosen) > 1 else from_last
-    return chosen
-
-
-def _squared_distances(points: Floats, centres: Floats) -> Floats:
-    squares = (points**2).sum(axis=1)[:, None] + (centres**2).sum(axis=1)
-    return np.asarray(squares - 2 * points @ centres.T)

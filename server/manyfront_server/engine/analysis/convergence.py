@@ -12,9 +12,10 @@ from manyfront_server.engine.types import Bools, Floats, Ints
 
 MARGIN = 0.1  # The reference point lies this far beyond the front, so that its ends count.
 EXACT_OBJECTIVES = 3  # Up to here the exact value takes n log n.
-EXACT_FRONT = 20_000
+EXACT_FRONT = 20_000  # A larger front is estimated too.
 FEWEST_RAYS, MOST_RAYS = 512, 8192
-ANCHORS = 256
+ANCHORS = 256  # The results that rays are aimed through.
+THINNEST = 1e-9  # The least side of a result's box, so that its volume is positive.
 WORK = 400_000_000  # Rays × results × objectives: about a fifth of a second.
 BLOCK = 65_536  # Rays × results at a time, which stays in the processor's cache.
 
@@ -95,7 +96,7 @@ def _estimate(points: Floats, ends: Ints) -> Floats:
     """
     if not len(points):
         return np.zeros(len(ends))
-    room = np.maximum(1.0 - points, 1e-9)  # Each result dominates a box with these sides.
+    room = np.maximum(1.0 - points, THINNEST)  # Each result dominates a box with these sides.
     affordable = min(max(WORK // room.size, FEWEST_RAYS), MOST_RAYS)
     inverse, weights = _rays(room, 1 << (affordable.bit_length() - 1))
     sides = room.astype(np.float32)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import moocore
 import numpy as np
 
+from manyfront_server.engine.limits import ROUNDING
 from manyfront_server.engine.types import Bools, Floats
 
 LARGEST = 1e305  # Values are held within this, so that no difference or margin overflows.
@@ -65,6 +66,7 @@ def results_scale(feasible: Floats) -> Scale:
 
 
 def _worst(front: Floats, early: Floats) -> float:
+    """One objective's worst value on the front that is no outlier. It is above the best."""
     # Distinct values, because a home-made penalty repeats one number for many results.
     values, first = np.unique(front), np.unique(early)
     best = float(values[0])
@@ -73,6 +75,6 @@ def _worst(front: Floats, early: Floats) -> float:
     spread = max(float(values[(len(values) - 1) * 3 // 4]), usual) - best
     worst = float(values[values <= best + OUTLIER * spread][-1] if spread else values[-1])
     for candidate in (worst, usual):
-        if candidate - best > 1e-12 * abs(best):  # Less than that is rounding.
+        if candidate - best > ROUNDING * abs(best):
             return candidate
     return best + (abs(best) or 1.0)

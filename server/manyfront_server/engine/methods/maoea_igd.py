@@ -12,14 +12,16 @@ from manyfront_server.engine.settings import Outline, Settings, chosen
 from manyfront_server.engine.types import Floats, Ints, SettingError, State
 
 _MOST_POPULATION = 1_000  # the assignment is cubic in it
+# The paper searches for the corners for 1,000 generations. We give that a share of the budget or,
+# with no budget, these generations.
 _SHARE = 0.3
-_GENERATIONS = 50  # of the search for the corners, in a study with no budget
+_GENERATIONS = 50
 _SEARCH_SETTINGS = ("nadir_share", "nadir_until", "nadir_weight")
 
 
 def choose(settings: Settings, outline: Outline) -> Settings:
     settings = sizing.with_directions(settings, outline).with_defaults(crossover_index=20.0)
-    sizing.at_most(settings, _MOST_POPULATION)
+    sizing.refuse_above(settings, _MOST_POPULATION)
     if settings.ideal is None and settings.nadir is None:
         return corners.with_defaults(_with_search(settings, outline.budget))
     if settings.ideal is None or settings.nadir is None:
@@ -49,7 +51,8 @@ def _searching(plan: Plan, seen: int) -> bool:
 
 
 def proximity(normalised: Floats, points: Floats) -> tuple[Ints, Floats]:
-    """Each row's rank, 0 to 2 (definitions 5 to 7), and distance to each point (algorithm 4)."""
+    """Each row's rank, 0 to 2 (definitions 5 to 7), and (rows, points) distances (algorithm 4)."""
+    # The summed squares of the amounts by which a row is worse, and better, than a point.
     worse, better = np.zeros((2, len(normalised), len(points)))
     for values, targets in zip(normalised.T, points.T, strict=True):
         gaps = values[:, None] - targets
@@ -65,22 +68,37 @@ def proximity(normalised: Floats, points: Floats) -> tuple[Ints, Floats]:
     return ranks, distances
 
 
+def _with_deadline(plan: Plan, contest: Contest) -> Contest:
+    """The contest with `until` in its memory: the count of results at which the nadir is fixed.
+
+    That is the end of the search, unless the first feasible result came in its second half or
+    later. The estimate then gets its whole share of results from there on.
+    """
+    until = plan.settings.nadir_until
+    if until is None or "until" in contest.memory:
+        return contest
+    if 2 * contest.seen > until:
+        until += contest.seen
+    return replace(contest, memory={**contest.memory, "until": np.array([until])})
+
+
 def _scale(plan: Plan, contest: Contest) -> tuple[Memory, Memory]:
     """The memory to keep, and the ideal and nadir points that span the utopian front."""
     memory = contest.memory
-    if plan.settings.nadir is None:
-        # The selection that ends the search is the last to move the nadir, in all of its chunks.
-        # The ideal point, which the paper also fixes, goes on following the best values.
-        last = memory["searched"][0] if "searched" in memory else 0
-        if last < memory["until"][0] or last == contest.seen:
-            memory = corners.estimate(plan, contest.objectives, memory)
-            memory = {**memory, "searched": np.array([contest.seen])}
-        memory = normalisation.screened(contest.objectives, None, memory)[2]
-        return memory, memory
-    memory = normalisation.screened(contest.objectives, None, memory)[2]
-    ideal, nadir = np.array(plan.settings.ideal), np.array(plan.settings.nadir)
-    shown = normalisation.widened(memory["ideal"], nadir, memory["ideal"] + (nadir - ideal))
-    return {**memory, "nadir": shown}, {"ideal": ideal, "nadir": nadir}
+    if plan.settings.nadir is not None:
+        _, _, memory = normalisation.screened(contest.objectives, None, memory)
+        ideal, nadir = np.array(plan.settings.ideal), np.array(plan.settings.nadir)
+        shown = normalisation.widened(memory["ideal"], nadir, memory["ideal"] + (nadir - ideal))
+        return {**memory, "nadir": shown}, {"ideal": ideal, "nadir": nadir}
+    # `searched` is the count of results when the nadir last moved here. The selection that passes
+    # `until` is the last to move it, in all of its chunks.
+    searched = memory["searched"][0] if "searched" in memory else 0
+    if searched < memory["until"][0] or searched == contest.seen:
+        memory = corners.estimate(plan, contest.objectives, memory)
+        memory = {**memory, "searched": np.array([contest.seen])}
+    # The ideal point, which the paper also fixes, goes on following the best values.
+    _, _, memory = normalisation.screened(contest.objectives, None, memory)
+    return memory, memory
 
 
 def survive(plan: Plan, contest: Contest) -> Survivors:
@@ -92,11 +110,7 @@ def survive(plan: Plan, contest: Contest) -> Survivors:
     As printed, and here, only designs near a corner of a concave front get the middle rank, which
     beats all the rest. So on such a front the population gathers at the corners.
     """
-    until = plan.settings.nadir_until
-    if until is not None and "until" not in contest.memory:
-        # Where feasible results come late, the estimate gets its share of results from then on.
-        until += contest.seen if 2 * contest.seen > until else 0
-        contest = replace(contest, memory={**contest.memory, "until": np.array([until])})
+    contest = _with_deadline(plan, contest)
     if _searching(plan, contest.seen):
         return corners.survive(plan, contest)
     from scipy.optimize import linear_sum_assignment  # slow to load, and no other method needs it

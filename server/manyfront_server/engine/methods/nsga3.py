@@ -19,22 +19,22 @@ def choose(settings: Settings, outline: Outline) -> Settings:
 
 
 def survive_toward(plan: Plan, contest: Contest, aim: Aim) -> Survivors:
-    """Algorithm 1, with the directions that `aim` gives once the scale is known."""
+    """Algorithm 1, with the directions that `aim` gives once the scale is known.
+
+    For mating, the memory gets each survivor's `niche` and, with `refine`, its `rank`.
+    """
     ranks = pareto_ranks(contest.objectives)
     last = last_front(ranks, contest.places)
-    rows = np.flatnonzero(ranks <= last)
-    objectives, ranks = contest.objectives[rows], ranks[rows]
-    memory = normalisation.by_intercepts(objectives, contest.memory, ranks == 0)
+    rows = (ranks <= last).nonzero()[0]  # lines 5 to 8
+    objectives, ranks = contest.objectives.take(rows, axis=0), ranks[rows]
+    front = ranks == 0
+    memory = normalisation.by_intercepts(objectives, contest.memory, front)  # line 14
     normalised = normalisation.normalise(objectives, memory)
-    directions, memory = aim(memory, normalised[ranks == 0] if last else normalised)
-    niches = niching.associate(normalised, directions)
+    directions, memory = aim(memory, normalised.compress(front, axis=0))
+    niches = niching.associate(normalised, directions)  # line 15
     theta = plan.settings.theta
-    merit = niches.across
-    if theta is not None:
-        # The scale rests on the designs at the axes, so there distance counts as in equation 4.
-        axis = directions.max(axis=1)[niches.index] == 1
-        merit = niches.penalised(np.where(axis, max(theta, 1 / normalisation.NEAR_AXIS), theta))
-    kept = niching.fill(
+    merit = niches.across if theta is None else _penalised(niches, directions, theta)
+    kept = niching.fill(  # lines 16 and 17
         niches.index, merit, ranks < last, contest.places, contest.random, ordered=theta is not None
     )
     kept = kept[np.lexsort((merit[kept], ranks[kept]))]
@@ -44,13 +44,25 @@ def survive_toward(plan: Plan, contest: Contest, aim: Aim) -> Survivors:
     return Survivors(rows[kept], {**memory, **notes})
 
 
+def _penalised(niches: niching.Niches, directions: Floats, theta: float) -> Floats:
+    """The merit with our `theta` setting, which the paper does not have.
+
+    The scale rests on the designs at the axes, so there distance counts as much as in equation 4.
+    """
+    on_axis = (directions.max(axis=1) == 1)[niches.index]
+    return niches.penalised(np.where(on_axis, max(theta, 1 / normalisation.OFF_AXIS_WEIGHT), theta))
+
+
 def survive(plan: Plan, contest: Contest) -> Survivors:
+    """With `adaptive`, the memory holds the `directions` and the generation last `adapted` in."""
+
     def aim(memory: Memory, front: Floats) -> tuple[Floats, Memory]:
         directions = _directions(plan, memory)
         # Once a generation, which gives a direction time to attract a design.
         generation = contest.seen // plan.population
         if plan.settings.adaptive and generation > memory.get("adapted", [0])[0]:
-            directions = adaptation.adapt(_directions(plan, {}), directions, front)
+            homes = simplex.configured(plan.settings, plan.objectives)
+            directions = adaptation.adapt(homes, directions, front)
             memory = {**memory, "directions": directions, "adapted": np.array([generation])}
         return directions, memory
 

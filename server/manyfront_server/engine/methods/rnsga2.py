@@ -1,4 +1,4 @@
-"""R-NSGA-II (Vesikar, Deb and Blank 2018, section III): the nearest to each aspiration, ε apart."""
+"""R-NSGA-II (Vesikar, Deb and Blank 2018, III-A): the nearest to each aspiration, ε apart."""
 
 import itertools
 from collections.abc import Callable
@@ -11,14 +11,14 @@ from manyfront_server.engine.ranking import pareto_ranks
 from manyfront_server.engine.settings import Outline, Settings, chosen
 from manyfront_server.engine.types import Bools, Floats, Ints, State
 
-_MOST_POPULATION = 2_000
+_MOST_POPULATION = 2_000  # picking is quadratic in it
 
 
 def choose(settings: Settings, outline: Outline) -> Settings:
     points = aspirations.count(settings) + outline.objectives
     usual = min(10 * points, sizing.affordable(outline))  # equation 7
     settings = settings.with_defaults(population=max(usual, points), epsilon=0.02)
-    sizing.at_most(settings, _MOST_POPULATION)
+    sizing.refuse_above(settings, _MOST_POPULATION)
     return aspirations.with_operators(settings)
 
 
@@ -43,7 +43,7 @@ def survive_by(
 
     The paper does not say what distances are normalised by. The population's own range shrinks as
     it gathers, so we use NSGA-III's scale, and keep the extreme designs alive for it. They come
-    first, so they win their tournaments and go on improving.
+    first, so they win their tournaments and go on improving. `anchors` in the memory counts them.
     """
     ranks = pareto_ranks(contest.objectives)
     memory = normalisation.by_intercepts(contest.objectives, contest.memory, ranks == 0)

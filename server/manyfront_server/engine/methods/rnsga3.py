@@ -5,38 +5,45 @@ from dataclasses import replace
 import numpy as np
 
 from manyfront_server.engine import aspirations, mating, niching, normalisation, simplex, sizing
+from manyfront_server.engine.limits import ROUNDING, TINY
 from manyfront_server.engine.methods import nsga3
 from manyfront_server.engine.plan import Contest, Memory, Method, Plan, Survivors
 from manyfront_server.engine.ranking import pareto_ranks
 from manyfront_server.engine.settings import MOST_DIRECTIONS, Outline, Settings, chosen
 from manyfront_server.engine.types import Floats, Ints, SettingError, State
 
+_PATCH_PER_OBJECTIVE = 7  # directions; section VII has 21 for three objectives and 35 for five
+
 
 def choose(settings: Settings, outline: Outline) -> Settings:
     """`divisions` or `direction_count` describes one patch."""
-    patches, objectives = aspirations.count(settings), outline.objectives
-    most = (MOST_DIRECTIONS - objectives) // patches
+    points, objectives = aspirations.count(settings), outline.objectives
     if not sizing.way_given(settings):
-        usual = patches * 7 * objectives + objectives  # near section VII's 21 and 35 a patch
-        room = settings.population or min(sizing.affordable(outline), usual)
-        each = max(1, (room - objectives) // patches)
-        # A patch is one layer, as in the paper, wherever one comes near that size.
-        for layer in range(1, each):
-            if 0.75 * each <= simplex.lattice_size(objectives, (layer,)) <= each:
-                settings = replace(settings, divisions=(layer,))
-        if settings.divisions is None:
-            settings = sizing.with_at_most(settings, objectives, each)
+        settings = _with_patch(settings, outline, points)
+    most = (MOST_DIRECTIONS - objectives) // points
     if settings.divisions is not None:
-        each = sizing.lattice_size(objectives, settings.divisions, most)
+        each = sizing.checked_lattice_size(objectives, settings.divisions, most)
     elif (each := chosen(settings.direction_count)) > most:
         raise SettingError(
-            "direction_count", f"{each} for each of {patches} aspirations is too many; use {most}"
+            "direction_count", f"{each} for each of {points} aspirations is too many; use {most}"
         )
-    count = 1 if objectives == 1 else patches * each + objectives  # equation 6
+    count = 1 if objectives == 1 else points * each + objectives  # equation 6
     settings = sizing.holding(settings, count, sizing.SMALLEST)
-    return aspirations.with_operators(settings).with_defaults(
-        shrink=0.1 if objectives <= 3 else 0.05
-    )
+    shrink = 0.1 if objectives <= 3 else 0.05  # section VII
+    return aspirations.with_operators(settings).with_defaults(shrink=shrink)
+
+
+def _with_patch(settings: Settings, outline: Outline, points: int) -> Settings:
+    """The settings with the largest patch that the population has room for at each of `points`."""
+    objectives = outline.objectives
+    usual = points * _PATCH_PER_OBJECTIVE * objectives + objectives
+    room = settings.population or min(sizing.affordable(outline), usual)
+    each = max(1, (room - objectives) // points)
+    # A patch is one layer, as in the paper, wherever one comes near that size.
+    for layer in reversed(range(1, each)):
+        if sizing.FULL_ENOUGH * each <= simplex.lattice_size(objectives, (layer,)) <= each:
+            return replace(settings, divisions=(layer,))
+    return sizing.with_at_most(settings, objectives, each)
 
 
 def centres(normalised: Floats) -> Floats:
@@ -46,17 +53,17 @@ def centres(normalised: Floats) -> Floats:
     zero. Such an aspiration is first moved along the diagonal, which keeps its trade-off.
     """
     beyond = np.maximum(-normalised, 0).mean(axis=1, keepdims=True)
-    inside = np.maximum(normalised + 2 * beyond, 0) + 1e-12
+    inside = np.maximum(normalised + 2 * beyond, 0) + ROUNDING
     return np.asarray(inside / inside.sum(axis=1, keepdims=True), dtype=np.float64)
 
 
 def patches(centres: Floats, pattern: Floats, shrink: float) -> Floats:
-    """The pattern, shrunk and moved to each centre (equations 4 and 5).
+    """The (directions, objectives) pattern, shrunk and moved to each centre (equations 4 and 5).
 
     A patch that would leave the simplex slides back in whole, since clipping makes duplicates.
     """
     objectives = pattern.shape[1]
-    offsets = np.maximum(centres - shrink * pattern.mean(axis=0), 0) + 1e-300
+    offsets = np.maximum(centres - shrink * pattern.mean(axis=0), 0) + TINY
     offsets *= (1 - shrink) / offsets.sum(axis=1, keepdims=True)
     shifted: Floats = offsets[:, None] + shrink * pattern
     return shifted.reshape(-1, objectives)

@@ -27,7 +27,7 @@ def _random_directions(objectives: int, count: int, seed: int) -> Floats:
     return simplex.frozen(simplex.distinct(drawn))
 
 
-def directions(plan: Plan) -> Floats:
+def _directions(plan: Plan) -> Floats:
     count = plan.settings.direction_count
     if count is None:
         return simplex.configured(plan.settings, plan.objectives)
@@ -42,7 +42,8 @@ def survive(plan: Plan, contest: Contest) -> Survivors:
     else:
         front = pareto_ranks(objectives) == 0
         memory = normalisation.by_intercepts(objectives, contest.memory, front)
-    clusters = niching.associate(normalisation.normalise(objectives, memory), directions(plan))
+    normalised = normalisation.normalise(objectives, memory)
+    clusters = niching.associate(normalised, _directions(plan))  # algorithm 4
     # Definition 6 orders each cluster totally, so a row's θ-front is its place in its cluster.
     fronts = places_within(clusters.index, clusters.penalised(chosen(plan.settings.theta)))
     order = np.lexsort((contest.random.random(len(fronts)), fronts))
@@ -54,5 +55,5 @@ METHOD = Method(
     choose=choose,
     survive=survive,
     mate=mating.at_random,
-    directions=lambda plan, state: directions(plan),
+    directions=lambda plan, state: _directions(plan),
 )
