@@ -53,7 +53,7 @@ class Study:
         self._keep = keep
         self._told, self._inbox = [self.state.population], []
         self._open, self._pending = self.state.population.ids, self.state.population.designs
-        self._failed = self._pending
+        self._failed = self._spare = self._pending
         self._claimed: set[int] = set()
         self._arrival = np.random.default_rng(plan.seed)
 
@@ -68,14 +68,10 @@ class Study:
         count = min(count, self.budget - self.asked)
         if count <= 0:
             return self._open[:0]
-        evidence = None
-        if engine.wants_evidence(self.plan, self.state):
-            evidence = engine.Evidence(self.results, self._failed, self._pending)
-        proposal = engine.propose(self.plan, self.state, count, self._fresh, evidence)
-        self.state, self.report = proposal.state, proposal.report or self.report
-        ids = np.arange(self.asked + 1, self.asked + 1 + len(proposal.designs))
+        designs = self._propose(count) if count > 1 else self._next_spare()
+        ids = np.arange(self.asked + 1, self.asked + 1 + len(designs))
         self._open = np.concatenate([self._open, ids])
-        self._pending = np.concatenate([self._pending, proposal.designs])
+        self._pending = np.concatenate([self._pending, designs])
         self.asked += len(ids)
         return ids
 
@@ -104,13 +100,13 @@ class Study:
             due = sum(map(len, self._inbox)) >= engine.batch(self.plan, self.state)
         if due:
             self.state = engine.select(self.plan, self.state, _joined(self._inbox))
-            self._inbox = []
+            self._inbox, self._spare = [], self._spare[:0]
 
     def steer(self, settings: engine.Settings, budget: int) -> None:
         """Goes on with other settings, from all results so far."""
         self.plan, self.budget = _plan(self.problem, settings, budget, self.plan.seed), budget
         self.state = engine.rebuild(self.plan, self.state, self.results)
-        self._inbox = []
+        self._inbox, self._spare = [], self._spare[:0]
 
     def arrivals(self, in_flight: int = 1, together: int = 1, shuffled: bool = True) -> Ints:
         """Asks for more, and gives the ids that finish next; none at the end.
@@ -135,12 +131,29 @@ class Study:
             pass
         return self
 
+    def _propose(self, count: int) -> Floats:
+        evidence = None
+        if engine.wants_evidence(self.plan, self.state):
+            evidence = engine.Evidence(self.results, self._failed, self._pending)
+        proposal = engine.propose(self.plan, self.state, count, self._fresh, evidence)
+        self.state, self.report = proposal.state, proposal.report or self.report
+        return proposal.designs
+
+    def _next_spare(self) -> Floats:
+        """One design, or none. A spare design is claimed only when it is handed out."""
+        while len(self._spare):
+            design, self._spare = self._spare[:1], self._spare[1:]
+            if self._fresh(design)[0]:
+                return design
+        designs = self._propose(engine.brood(self.plan, self.state))
+        self._spare = designs[1:]
+        self._claimed.difference_update(_hashes(self._spare))
+        return designs[:1]
+
     def _fresh(self, designs: Floats) -> Bools:
-        # Hashes of the exact bytes, since a long run has millions of designs.
-        rows = np.ascontiguousarray(designs).view(f"V{8 * designs.shape[1]}").ravel()
         claimed = self._claimed
         return np.array(
-            [key not in claimed and not claimed.add(key) for key in map(hash, rows.tolist())], bool
+            [key not in claimed and not claimed.add(key) for key in _hashes(designs)], bool
         )
 
 
@@ -173,6 +186,13 @@ def _plan(problem: Problem, settings: engine.Settings, budget: int, seed: int) -
     counts = {"objectives": problem.objectives, "constraints": problem.constraints}
     resolved = engine.resolve(settings, problem.space, budget=budget, **counts)
     return engine.Plan(resolved, problem.space, seed=seed, **counts)
+
+
+def _hashes(designs: Floats) -> Iterator[int]:
+    """Of each row's exact bytes, since a long run has too many designs to keep."""
+    return map(
+        hash, np.ascontiguousarray(designs).view(f"V{8 * designs.shape[1]}").ravel().tolist()
+    )
 
 
 def _joined(parts: list[engine.Results]) -> engine.Results:

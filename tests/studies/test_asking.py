@@ -7,9 +7,10 @@ import pytest
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
-from tests.studies.remote import Remote, listed, params, refused
+from tests.studies.remote import Remote, design, listed, params, real, refused
 
 GENERATIONAL = {"name": "nsga3", "population": 12, "mode": "MODE_GENERATIONAL"}
+BROODS_OF_FIVE = {"name": "unsga3", "population": 40}
 
 
 def distinct(trials):
@@ -73,12 +74,36 @@ def test_a_small_space_is_handed_out_once_and_then_exhausted(create):
     assert study.call("Ask").finished
 
 
-def test_every_design_of_a_larger_space_is_found_before_it_is_called_exhausted(create_once):
-    study = create_once(variables=[{"name": n, "integer": {"low": 1, "high": 20}} for n in "xy"])
-    designs = study.run(100, 10)
+@pytest.mark.parametrize(("count", "population"), [(10, 12), (1, 40)], ids=["batches", "broods"])
+def test_every_design_of_a_larger_space_is_found_before_it_is_called_exhausted(
+    create_once, count, population
+):
+    study = create_once(
+        variables=[{"name": n, "integer": {"low": 1, "high": 20}} for n in "xy"],
+        algorithm={"name": "unsga3", "population": population},
+    )
+    designs = study.run(1000, count)
     assert sorted((d["x"], d["y"]) for d in designs) == list(
         itertools.product(range(1, 21), repeat=2)
     )
+
+
+def test_single_asks_give_the_designs_of_one_ask_for_their_brood(create):
+    together, singly = create(algorithm=BROODS_OF_FIVE), create(algorithm=BROODS_OF_FIVE)
+    assert together.run(1, 40) == singly.run(1, 40)
+    assert together.run(3, 5) == singly.run(15, 1)
+
+
+def test_a_design_bred_ahead_is_dropped_once_it_is_queued_or_out_of_bounds(create):
+    twin, study = create(algorithm=BROODS_OF_FIVE), create(algorithm=BROODS_OF_FIVE)
+    twin.run(1, 40), study.run(1, 40)
+    first, second, third, *rest = map(params, twin.ask(5))
+    assert params(study.ask()[0]) == first
+    study.call("QueueTrials", designs=[{"params": design(**second)}])
+    assert [params(study.ask()[0]) for _ in range(2)] == [second, third]
+    highest = min(spare["x"] for spare in rest) - 1e-9
+    study.update(variables=[real("x", -1.0, highest), real("y")])
+    assert params(study.ask()[0])["x"] <= highest
 
 
 def test_a_generation_waits_for_its_last_result(create):

@@ -63,13 +63,15 @@ def replicas(outside_server, redis_url, tmp_path_factory):
         yield outside_server, second.start()
 
 
-def test_the_designs_do_not_depend_on_which_replica_answers(replicas, name):
+@pytest.mark.parametrize(("count", "population"), [(4, 12), (1, 40)], ids=["batches", "broods"])
+def test_the_designs_do_not_depend_on_which_replica_answers(replicas, name, count, population):
     stubs = [server.stub() for server in replicas]
-    alone = Remote.create(stubs[0], f"{name}-alone").run(20)
-    study = Remote.create(stubs[0], name)
+    algorithm, rounds = {"name": "unsga3", "population": population}, 80 // count
+    alone = Remote.create(stubs[0], f"{name}-alone", algorithm=algorithm).run(rounds, count)
+    study = Remote.create(stubs[0], name, algorithm=algorithm)
     designs = []
-    for asked, told in itertools.islice(itertools.cycle(itertools.product(stubs, stubs)), 20):
-        trials = Remote(asked, name).ask(4)
+    for asked, told in itertools.islice(itertools.cycle(itertools.product(stubs, stubs)), rounds):
+        trials = Remote(asked, name).ask(count)
         Remote(told, name).tell(trials)
         designs += map(params, trials)
     assert designs == alone and study.status().counts.completed == 80

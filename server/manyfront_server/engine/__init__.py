@@ -7,6 +7,7 @@ from manyfront_server.engine.selection import rebuild, select, start
 from manyfront_server.engine.settings import Settings
 from manyfront_server.engine.steps import (
     batch,
+    brood,
     directions,
     preferred,
     propose,
@@ -44,6 +45,7 @@ __all__ = [
     "State",
     "Summary",
     "batch",
+    "brood",
     "directions",
     "preferred",
     "propose",

@@ -11,6 +11,7 @@ from manyfront_server.engine.settings import chosen
 from manyfront_server.engine.types import Evidence, Floats, Ints, Proposal, State, Summary
 
 _SELECTIONS_PER_GENERATION = 8
+_LARGEST_BROOD = 16
 
 
 def batch(plan: Plan, state: State) -> int:
@@ -18,6 +19,17 @@ def batch(plan: Plan, state: State) -> int:
     if not plan.settings.generational:
         return max(1, plan.population // _SELECTIONS_PER_GENERATION)
     return plan.population if state.seen else chosen(plan.settings.first_sample)
+
+
+def brood(plan: Plan, state: State) -> int:
+    """How many designs to propose when one is asked for. The rest keep until the next selection.
+
+    Breeding a few costs hardly more than breeding one. A model's choice, though, depends on every
+    result so far, and a point of the first sample must not be dropped.
+    """
+    if _assisted(plan, state) or sample_owed(plan, state, 1):
+        return 1
+    return min(batch(plan, state), _LARGEST_BROOD)
 
 
 def _assisted(plan: Plan, state: State) -> bool:

@@ -4,7 +4,7 @@ PREFIX:format                 the format version
 PREFIX:clock                  the service clock
 PREFIX:studies                sorted set of names
 PREFIX:{NAME}:head            hash: revision, definition, progress, notes
-PREFIX:{NAME}:engine          hash: the population's ids and the method's arrays
+PREFIX:{NAME}:engine          hash: the population's ids, spare designs, the method's arrays
 PREFIX:{NAME}:trials          hash: id -> record
 PREFIX:{NAME}:open            hash: id -> "ticket length worker" if leased, "" if queued
 PREFIX:{NAME}:deadlines       sorted set: leased ids by deadline

@@ -12,7 +12,9 @@ from manyfront.v1.resources_pb2 import Step
 from manyfront_server import engine
 from manyfront_server.studies.problem import DOUBLES, Problem
 
-POPULATION = ":population"  # beside the method's own arrays, whose names are plain words
+# Beside the method's own arrays, whose names are plain words.
+POPULATION = ":population"
+SPARE = ":spare"
 
 
 def dump(array: NDArray[Any]) -> bytes:
@@ -30,6 +32,15 @@ def load(content: bytes) -> NDArray[Any]:
 def population(memory: Mapping[str, bytes]) -> list[int]:
     ids: list[int] = load(memory[POPULATION]).tolist() if POPULATION in memory else []
     return ids
+
+
+def spare(memory: Mapping[str, bytes], variables: int) -> list[bytes]:
+    packed, size = memory.get(SPARE, b""), variables * DOUBLES.itemsize
+    return [packed[start : start + size] for start in range(0, len(packed), size)]
+
+
+def method_memory(memory: Mapping[str, bytes]) -> dict[str, NDArray[Any]]:
+    return {name: load(array) for name, array in memory.items() if name not in (POPULATION, SPARE)}
 
 
 def pack_points(summary: engine.Summary) -> bytes:

@@ -11,6 +11,17 @@ LISTABLE = 2_000_000  # coordinates; a smaller space is searched whole before it
 
 def propose(study: Study, count: int) -> list[bytes]:
     """Up to `count` packed designs. Fewer only if no more can be found."""
+    if count > 1:
+        return _from_engine(study, count)
+    while study.spare:
+        if not study.trial_with(design := study.spare.pop(0)):
+            return [design]
+    designs = _from_engine(study, engine.brood(study.plan, study.state))
+    study.keep_spare(designs[1:])
+    return designs[:1]
+
+
+def _from_engine(study: Study, count: int) -> list[bytes]:
     problem = study.problem
     chosen: dict[bytes, None] = {}
 

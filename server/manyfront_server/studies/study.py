@@ -30,6 +30,8 @@ class Study:
     Attributes:
         open, queued: the trials that are leased or queued, and only the queued ones.
         inbox: completed trials that wait for selection.
+        spare: designs bred ahead since the last selection. The stored copy is not written again
+            as they are used, so it may hold some that the study now has.
         rows: the log of results, kept only while calls need it.
         first_deadline: no lease lapses before this, since heartbeats only lengthen them.
         now, lapsed, answers, at_hand: fetched for the calls of the present commit.
@@ -42,6 +44,7 @@ class Study:
         self.open: dict[int, Record] = {}
         self.queued: dict[int, Record] = {}
         self.inbox: list[Record] = []
+        self.spare: list[bytes] = []
         self.digests = logs.Digests()
         self.rows: logs.Rows | None = None
         self.first_deadline = -math.inf
@@ -71,13 +74,13 @@ class Study:
         self.open = {id_: records[id_] for id_ in open_ids}
         self.queued = {i: r for i, r in self.open.items() if r.state == pb.TRIAL_STATE_QUEUED}
         self.inbox = [records[id_] for id_ in self.progress.inbox]
+        self.spare = arrays.spare(memory, len(self.problem.variables.names))
         population = [records[id_] for id_ in arrays.population(memory)]
         self.state = self._stored_state = self.state_of(memory, population)
 
     def state_of(self, memory: dict[str, bytes], population: Sequence[Record]) -> engine.State:
         """The method's state, from its stored arrays and the counters in the progress."""
-        named = {k: arrays.load(v) for k, v in memory.items() if k != arrays.POPULATION}
-        at = self.progress
+        named, at = arrays.method_memory(memory), self.progress
         return engine.State(
             self.results(population), named, at.draws, at.sampled, at.steps, at.seen
         )
@@ -187,10 +190,16 @@ class Study:
         self.answers[request] = answer
         self.changes.answers[request] = answer.SerializeToString()
 
+    def keep_spare(self, designs: list[bytes]) -> None:
+        if designs or self.spare:
+            self.spare = designs
+            self.changes.engine[arrays.SPARE] = b"".join(designs) or None
+
     def advance(self, state: engine.State) -> None:
         """Goes on from a selection or a rebuild, which has taken in the whole inbox."""
         self.state = state
         self.inbox.clear()
+        self.keep_spare([])
         self.progress.proposed = 0
         summary = engine.summary(self.plan, state)
         self.notes.phase = summary.phase
