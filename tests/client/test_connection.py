@@ -97,6 +97,12 @@ def test_a_malformed_address_is_refused(address):
         manyfront.connect(address)
 
 
+@pytest.mark.parametrize("patience", ["1min", None, -1, float("nan")])
+def test_a_wrong_patience_is_refused_before_it_is_needed(server, patience):
+    with pytest.raises(manyfront.InvalidError, match="patience must be"):
+        manyfront.connect(server.address, patience=patience)
+
+
 def test_a_closed_client_says_so(client, name):
     study = client.create_study(spec(name))
     client.close()

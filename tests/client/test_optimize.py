@@ -75,6 +75,25 @@ def test_a_function_that_always_lacks_an_output_pauses_the_study(client, name):
     assert states(study).count("completed") == 30
 
 
+def test_a_function_that_always_raises_pauses_the_study_and_costs_no_budget(client, name):
+    study = client.create_study(spec(name, budget=30))
+    with pytest.raises(manyfront.PausedError, match="KeyError: 'typo'") as error:
+        study.optimize(lambda params: params["typo"], workers=2)
+    assert "test_optimize.py" in error.value.__notes__[0]
+    assert (study.status().counts.spent, len(study.trials()) < 10) == (0, True)
+    study.resume()
+    study.optimize(simulate, workers=2)
+    assert states(study) == ["completed"] * 30
+
+
+def test_a_declared_failure_is_the_designs_however_often_it_comes(client, name):
+    study = client.create_study(spec(name, budget=13))
+    failures = iter(["no mesh"] * 10 + [None, "", 0.5])
+    study.optimize(lambda params: simulate(params) | {"failure": next(failures)})
+    assert [trial.reason for trial in study.trials("failed")] == ["no mesh"] * 10
+    assert [t.outputs.get("failure") for t in study.trials("completed")] == [None, None, 0.5]
+
+
 def test_leases_are_renewed_through_a_long_run(client, name):
     study = client.create_study(spec(name, budget=1))
 

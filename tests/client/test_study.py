@@ -106,9 +106,20 @@ def test_the_method_can_be_inspected(study):
     status = study.status()
     assert (status.state, status.counts.spent, status.algorithm["name"]) == ("running", 24, "nsga3")
     assert len(study.population()) == 8
-    assert len(study.directions()) == status.directions
+    assert len(study.directions()) == status.direction_count
     assert study.history()[-1].ideal == status.ideal
     assert status.ideal["f"] == min(trial.outputs["f"] for trial in study.trials())
+
+
+def test_a_missing_file_is_a_file_error_whatever_it_is_for(client, study, tmp_path):
+    for call in (client.create_study, client.restore, study.amend, study.backup):
+        with pytest.raises(manyfront.FileError, match="absent"):
+            call(tmp_path / "absent" / "file")
+
+
+def test_picking_gives_one_design_or_five_representatives(study):
+    study.tell_many({trial.id: {"f": trial.id, "g": -trial.id} for trial in study.ask(8)})
+    assert [len(study.pick()), len(study.pick(representative=True))] == [1, 5]
 
 
 def test_validating_stores_nothing(client, name):

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from manyfront.errors import FileError
 from manyfront.files import tables
 from manyfront.files.numbers import NumberError
 from manyfront.files.tables import format_csv, match_name, parse_table, read_table, write_csv
-from manyfront.files.text import FileError, read_text
+from manyfront.files.text import read_text
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 NAMES = ["größe", "wall size", "metal"]
@@ -81,6 +82,28 @@ def test_a_study_file_in_an_unknown_code_page_is_refused_unless_only_comments_ne
     assert read_text(saved("a = 1 # сталь".encode("cp1251"))).startswith("a = 1")
     with pytest.raises(FileError, match=r"line 2.*Save it as UTF-8"):
         read_text(saved('a = 1\nb = "сталь"'.encode("cp1251")))
+
+
+@pytest.mark.parametrize("start", [b"", b"\xef\xbb\xbf"])
+def test_a_stray_byte_in_a_study_file_is_refused_outside_comments(saved, start):
+    good = start + 'a = "größe"\n'.encode()
+    assert read_text(saved(good + b"# \xb5m")).startswith('a = "größe"')
+    with pytest.raises(FileError, match=r"line 2.*Save it as UTF-8"):
+        read_text(saved(good + b'unit = "\xb5m"'))
+
+
+@pytest.mark.parametrize(
+    ("content", "warns"),
+    [
+        ("a,b\n1,größe\n2,".encode() + b"gr\xf6b", True),
+        ("a,b\n1,x\n2,нет сетки".encode("cp1251"), True),
+        ("a,b\n1,x\n2,größe".encode("cp1252"), False),
+        ("a,b\n1,x\n2,\ufffd".encode(), False),
+    ],
+)
+def test_free_text_that_may_be_misread_is_warned_of_by_line(saved, caplog, content, warns):
+    assert len(read_table(saved(content), ["a"]).rows) == 2
+    assert ["line 3 is not in UTF-8" in message for message in caplog.messages] == [True] * warns
 
 
 def test_rows_know_their_line_in_the_file(saved):

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from manyfront import Error
-from manyfront.simulator.templates import fill
+from manyfront.simulator.templates import fill, read_template
 from manyfront.v1.resources_pb2 import FAULT_DESIGN, FAULT_MACHINE, FAULT_UNCLEAR
 
 RESULT = 'echo "f $1" > results.json'
@@ -35,6 +35,26 @@ def test_a_template_keeps_its_encoding_and_line_ends(project, encoding):
     (project.folder / "deck.in").write_bytes("* сталь\r\n<<x:.2f>>\r\n".encode(encoding))
     project.write(RESULT, 'templates = { "in/job.inp" = "deck.in" }').once()
     assert (project.runs / "1/in/job.inp").read_bytes() == "* сталь\r\n0.50\r\n".encode(encoding)
+
+
+def test_a_stray_byte_in_a_template_passes_through_and_harms_no_placeholder(tmp_path):
+    (tmp_path / "deck").write_bytes(b"* Tr\xe4ger\n" + "<<größe>> <<metal>>".encode())
+    filled = read_template(tmp_path / "deck").render({"größe": 2, "metal": "Stähl"})
+    assert filled == b"* Tr\xe4ger\n" + "2 Stähl".encode()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"\xef\xbb\xbf\r\n", "is empty"),
+        (b"cat <<END\ra>>b\r<<y>>", "line 3: '<<y>>' names no variable"),
+        ("<<сталь>>".encode("cp1251"), "save the file as UTF-8"),
+    ],
+)
+def test_a_template_that_cannot_be_filled_in_says_why(tmp_path, content, message):
+    (tmp_path / "deck").write_bytes(content)
+    with pytest.raises(Error, match=message):
+        read_template(tmp_path / "deck").render({"сталь": 1})
 
 
 def test_files_are_copied_or_linked_and_a_template_can_be_standard_input(project):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from manyfront.files.text import FileError
+from manyfront.errors import FileError
 from manyfront.simulator.patterns import Pattern, extract
 from manyfront.simulator.results import DeclaredFailureError, parse_dakota, parse_results
 

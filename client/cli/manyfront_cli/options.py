@@ -19,7 +19,8 @@ Name = Annotated[str, Parameter(help="The study's name.")]
 StudyFile = Annotated[Path, Parameter(help="The study file.")]
 Out = Annotated[Path | None, Parameter(help="Write this CSV file.")]
 Workers = Annotated[int, Parameter(help="How many simulations run at a time.")]
-Json = Annotated[bool, Parameter(help="Print JSON, for scripts.", show_default=False)]
+Flag = Annotated[bool, Parameter(show_default=False)]
+Json = Annotated[Flag, Parameter(help="Print JSON, for scripts.")]
 
 
 @Parameter(name="*", group="Connection")

@@ -2,8 +2,7 @@
 
 from dataclasses import asdict
 
-from manyfront import Status, Study, TrialState
-from manyfront.analysis import Convergence
+from manyfront import Convergence, Status, Study, TrialState
 from manyfront_cli.terminal import counted, duration, say, say_fields, say_json, say_table
 
 
@@ -14,7 +13,7 @@ def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
     front_size = gain.front_size
     if json:
         say_json(
-            asdict(status)
+            status.to_dict()
             | {
                 "front_size": front_size,
                 "improvement": gain.improvement,
@@ -56,7 +55,7 @@ def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
 def confirm(status: Status, json: bool) -> None:
     """Say where a study stands after a change."""
     if json:
-        say_json(asdict(status))
+        say_json(status.to_dict())
     else:
         trials = counted(status.counts.total, "trial")
         say(f"{status.name} is {status.state}: {trials}, {spent(status)}; {method(status)}.")
@@ -75,7 +74,7 @@ def method(status: Status) -> str:
         algorithm.get("assist") and "assisted",
         algorithm.get("mode"),
         algorithm.get("population") and f"population {algorithm['population']:,}",
-        status.directions and counted(status.directions, "direction"),
+        status.direction_count and counted(status.direction_count, "direction"),
         algorithm.get("aspirations") and counted(len(algorithm["aspirations"]), "aspiration"),
     ]
     return ", ".join(part for part in parts if part)

@@ -35,7 +35,7 @@ class Remarks(logging.Handler):
 
 def say_json(value: object) -> None:
     """Print strict JSON, in which a number that is not finite is null."""
-    print(json.dumps(_finite(value), default=str))
+    print(json.dumps(_finite(value)))
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from manyfront import Client, PausedError, Study
+from manyfront.errors import FileError
 from manyfront.files.tables import write_csv
-from manyfront.files.text import FileError
 from manyfront.study import columns_of
 from manyfront_cli.local import DATA_DIR, Local
 from manyfront_cli.progress import progress

@@ -1,4 +1,8 @@
-"""The Python client of Manyfront. Start with `manyfront.connect`."""
+"""The Python client of Manyfront. Start with `manyfront.connect`.
+
+The names in `__all__` are public, as are the generated stubs in `manyfront.v1`. The other modules
+may change in any release.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -8,6 +12,7 @@ from manyfront.errors import (
     BatchError,
     ConflictError,
     Error,
+    FileError,
     InvalidError,
     NotFoundError,
     PausedError,
@@ -15,17 +20,22 @@ from manyfront.errors import (
 )
 
 if TYPE_CHECKING:
+    from manyfront.analysis import Convergence
     from manyfront.client import Client, connect
-    from manyfront.status import Status
+    from manyfront.status import Counts, Status, Step
     from manyfront.study import Study
-    from manyfront.trial import Trial, TrialState
+    from manyfront.trial import Run, Trial, TrialState
 else:
     # gRPC takes most of a quarter second to load, so it waits until it is needed.
     _HOMES = {
+        "Convergence": "analysis",
         "Client": "client",
         "connect": "client",
+        "Counts": "status",
         "Status": "status",
+        "Step": "status",
         "Study": "study",
+        "Run": "trial",
         "Trial": "trial",
         "TrialState": "trial",
     }
@@ -44,11 +54,16 @@ __all__ = [
     "BatchError",
     "Client",
     "ConflictError",
+    "Convergence",
+    "Counts",
     "Error",
+    "FileError",
     "InvalidError",
     "NotFoundError",
     "PausedError",
+    "Run",
     "Status",
+    "Step",
     "Study",
     "Trial",
     "TrialState",

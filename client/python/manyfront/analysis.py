@@ -10,6 +10,8 @@ from manyfront.wire import fields
 
 Numbers = Mapping[str, float]
 
+REPRESENTATIVES = 5
+
 
 @dataclass(frozen=True)
 class Convergence:
@@ -50,7 +52,7 @@ def to_convergence(
 
 def pick_request(
     study: str,
-    count: int,
+    count: int | None,
     aspiration: Numbers | None,
     weights: Numbers | None,
     representative: bool,
@@ -60,6 +62,8 @@ def pick_request(
     given = [name for name, rule in rules.items() if rule is not None]
     if len(given) > 1:
         raise InvalidError(f"{' and '.join(given)} are different ways to pick: give one of them")
+    if count is None:
+        count = REPRESENTATIVES if representative else 1
     request = analysis_pb2.PickRequest(study=study)
     fields.fill(request, {"count": count, **rules}, "")
     if request.count < 1:

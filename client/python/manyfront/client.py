@@ -33,6 +33,8 @@ def connect(
     up to `patience` seconds for a server that has gone away.
     """
     address = address or os.environ.get("MANYFRONT_SERVER") or DEFAULT_ADDRESS
+    if not fields.to_number(patience, "patience") >= 0:
+        raise fields.wrong("patience", "a number of seconds, at least 0", patience)
     tls_ca = tls_ca or os.environ.get("MANYFRONT_TLS_CA")
     if token is None:
         token_file = os.environ.get("MANYFRONT_TOKEN_FILE")
@@ -54,6 +56,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """End the connection, as leaving a `with` block does. Its studies make no more calls."""
         self._connection.close()
 
     def create_study(self, spec: studyfile.Spec) -> Study:

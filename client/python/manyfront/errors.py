@@ -11,6 +11,10 @@ class InvalidError(Error):
     """A study file, table, argument or result is wrong. Nothing was stored."""
 
 
+class FileError(Error):
+    """A file cannot be read or written, or is not in the format that it should be."""
+
+
 class NotFoundError(Error):
     """There is no such study or trial."""
 

@@ -21,6 +21,8 @@ from manyfront.wire.calls import StudyCalls
 from manyfront.wire.connection import TIMEOUT, new_id
 
 LEASE = 120.0
+# A machine or executor that fails this many more times in a row than it has workers needs a person.
+SPARE_FAULTS = 4
 # An idle worker's Ask waits this long on the server. It bounds how long stopping takes, too.
 _WAIT = 2.0
 # How long a loop that is stopping waits for a server that is away.
@@ -35,6 +37,8 @@ Job = Callable[[Trial, threading.Event], service.Report]
 
 
 class Ending(Enum):
+    """Why a loop ended."""
+
     FINISHED = "finished"
     PAUSED = "paused"
     STOPPED = "stopped"
@@ -42,6 +46,8 @@ class Ending(Enum):
 
 @dataclass(frozen=True)
 class Options:
+    """How a loop works. `name` is the worker's, in the status and on its trials."""
+
     workers: int = 1
     lease: float = LEASE
     name: str = field(default_factory=lambda: f"{socket.gethostname()}:{os.getpid()}")

@@ -10,7 +10,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from typing import Any
 
 from manyfront import errors
-from manyfront.loop import Ending, Loop, Options
+from manyfront.loop import SPARE_FAULTS, Ending, Loop, Options
 from manyfront.trial import Trial
 from manyfront.v1.resources_pb2 import FAULT_DESIGN, FAULT_MACHINE, FAULT_NONE, FAULT_UNCLEAR
 from manyfront.v1.study_service_pb2 import Report
@@ -19,8 +19,6 @@ from manyfront.wire.calls import StudyCalls
 
 Simulate = Callable[[dict[str, Any]], Mapping[str, Any]]
 
-# An executor that fails this many more times in a row than it has workers will not recover.
-_SPARE_FAULTS = 5
 
 _log = logging.getLogger(__name__)
 
@@ -31,10 +29,10 @@ def optimize(
     if not callable(simulate):
         raise fields.wrong("simulate", "a function of the parameters", simulate)
     faults = 0
-    breakage = ""
+    breakage = last_traceback = ""
 
     def job(trial: Trial, stop: threading.Event) -> Report:
-        nonlocal faults, breakage
+        nonlocal faults, breakage, last_traceback
         try:
             report = _submit(executor, simulate, trial.params, stop)
             faults = 0
@@ -42,18 +40,22 @@ def optimize(
             reason = f"the executor failed: {_describe(error)}"
             report = reports.failure(FAULT_MACHINE, reason)
             faults += 1
-            if isinstance(error, BrokenExecutor) or faults >= options.workers + _SPARE_FAULTS:
+            if isinstance(error, BrokenExecutor) or faults >= options.workers + SPARE_FAULTS:
                 breakage = reason
                 loop.drain()
         if report.HasField("failure") and report.failure.fault != FAULT_NONE:
             _log.warning("Trial %d failed: %r", trial.id, report.failure.reason)
+            last_traceback = report.run.log
         return report
 
     loop = Loop(calls, job, options)
     if loop.run() is Ending.PAUSED:
-        raise errors.PausedError(
+        paused = errors.PausedError(
             f"{loop.detail.rstrip('.')}. Every result is kept: call study.resume() to go on"
         )
+        if last_traceback:
+            paused.add_note(f"The last call that failed:\n{last_traceback}")
+        raise paused
     if breakage:
         raise errors.Error(
             f"{breakage.rstrip('.')}. Every result is kept: call optimize with a working executor"
@@ -66,16 +68,26 @@ def evaluate(simulate: Simulate, params: dict[str, Any]) -> Report:
     try:
         outputs = simulate(params)
     except (Exception, SystemExit) as error:
-        report = reports.failure(FAULT_DESIGN, _describe(error))
+        # A typo raises for every design, so the server must be free to pause and refund.
+        report = reports.failure(FAULT_UNCLEAR, _describe(error))
         report.run.log = traceback.format_exc()[-4000:].encode(errors="backslashreplace").decode()
     else:
-        try:
-            report = reports.result(outputs)
-        except errors.InvalidError as error:
-            report = reports.failure(FAULT_UNCLEAR, str(error))
+        report = _report(outputs)
     report.run.host = socket.gethostname()
     report.run.duration.FromNanoseconds(int(1e9 * (time.perf_counter() - started)))
     return report
+
+
+def _report(outputs: object) -> Report:
+    """Read what the function returned, as a worker reads a results.json."""
+    if isinstance(outputs, Mapping) and isinstance(reason := outputs.get("failure", 0), str | None):
+        if reason:
+            return reports.failure(FAULT_DESIGN, reason)
+        outputs = {name: value for name, value in outputs.items() if name != "failure"}
+    try:
+        return reports.result(outputs)
+    except errors.InvalidError as error:
+        return reports.failure(FAULT_UNCLEAR, str(error))
 
 
 def _submit(

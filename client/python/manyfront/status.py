@@ -1,6 +1,6 @@
 """How far a study has come, in plain values."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
@@ -30,24 +30,29 @@ class Status:
 
     name: str
     state: str  # "running", "paused" or "finished"
-    reason: str
+    reason: str  # why it is paused or finished
     budget: int | None
     counts: Counts
     spec: dict[str, Any]
     algorithm: dict[str, Any]  # with everything that was left out chosen
-    directions: int
-    phase: str
-    steps: int
+    direction_count: int
+    phase: str  # what the method is doing now, in a few words
+    steps: int  # how many selections have run
     ideal: dict[str, float]
     nadir: dict[str, float]
     models: list[dict[str, Any]]  # output, model, accuracy
-    fallback: str
+    fallback: str  # why the models were not used, if they were not
     failures: list[dict[str, Any]]  # reason, count, trial_id
     workers: dict[str, int]  # how many trials each holds
     trials_per_hour: float
     seconds_left: float | None
     created: datetime
     updated: datetime
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything about the study, in types that JSON has."""
+        times = {"created": self.created.isoformat(), "updated": self.updated.isoformat()}
+        return asdict(self) | times
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ def to_status(study: resources_pb2.Study) -> Status:
         counts=Counts(*(getattr(study.counts, name) for name in Counts.__annotations__)),
         spec=studyfile.to_table(study.spec),
         algorithm=fields.to_table(study.algorithm),
-        directions=study.direction_count,
+        direction_count=study.direction_count,
         phase=study.phase,
         steps=study.steps,
         ideal=in_order(study.ideal, objectives),

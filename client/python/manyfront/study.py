@@ -100,18 +100,23 @@ class Study:
     ) -> None:
         """Call `simulate(params)`, `workers` at a time, until the study is finished.
 
-        The calls run in threads, or on `executor`. An exception fails that trial alone. Ctrl-C
-        hands the running trials back. Raises PausedError if the study is paused.
+        The calls run in threads, or on `executor`. An exception fails that trial, and pauses the
+        study if call after call raises. For a design that cannot be evaluated, return
+        {"failure": "the reason"}. Ctrl-C hands the running trials back.
+
+        Raises PausedError if the study is paused.
         """
         optimize(self._calls, simulate, executor, Options(workers=workers, lease=lease))
 
     # Reading
 
     def status(self) -> Status:
+        """How far the study has come."""
         return to_status(self._calls.get_study())
 
     def trial(self, trial_id: int) -> Trial:
-        return self._calls.to_trial(self._calls.get_trial(*_ids([trial_id])))
+        """One trial, as it is now."""
+        return self._calls.to_trial(self._calls.get_trial(_id(trial_id)))
 
     def trials(self, state: str | None = None) -> list[Trial]:
         """Every trial, or those in one state, by id."""
@@ -163,7 +168,7 @@ class Study:
 
     def pick(
         self,
-        count: int = 1,
+        count: int | None = None,
         *,
         aspiration: analysis.Numbers | None = None,
         weights: analysis.Numbers | None = None,
@@ -172,7 +177,8 @@ class Study:
     ) -> list[Trial]:
         """Choose up to `count` designs from the front, the best first; by default the knee.
 
-        `limits` has the shape of a study file's [constraints], and may also name variables.
+        `count` is 1 by default, or 5 for representatives. `limits` has the shape of a study file's
+        [constraints], and may also name variables.
         """
         ask = analysis.pick_request(self.name, count, aspiration, weights, representative, limits)
         return [self._calls.to_trial(message) for message in self._calls.pick(ask).trials]
@@ -267,6 +273,7 @@ class Study:
         return to_status(self._connection.call(self._stub.PauseStudy, request).study)
 
     def resume(self) -> Status:
+        """Hand out trials again after a pause or a stall."""
         request = service.ResumeStudyRequest(study=self.name)
         return to_status(self._connection.call(self._stub.ResumeStudy, request).study)
 
@@ -286,8 +293,12 @@ def columns_of(study: Study) -> Columns:
     return Columns(study._calls.variables, study._calls.outputs)
 
 
+def _id(trial_id: int) -> int:
+    return fields.to_integer(trial_id, "a trial's id")
+
+
 def _ids(trial_ids: Iterable[int]) -> list[int]:
-    return [fields.to_integer(i, "a trial's id") for i in fields.to_list(trial_ids, "trial_ids")]
+    return [_id(trial_id) for trial_id in fields.to_list(trial_ids, "trial_ids")]
 
 
 def _params(design: object, path: str) -> dict[str, resources.Value]:

@@ -1,7 +1,7 @@
 """One design and what became of it."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
 from functools import cached_property
@@ -71,6 +71,7 @@ class Trial:
 
     @property
     def state(self) -> TrialState:
+        """Where it stands. It equals its word, such as "completed"."""
         return STATES[self._message.state]
 
     @property
@@ -100,6 +101,7 @@ class Trial:
 
     @property
     def worker(self) -> str:
+        """The worker that last leased it."""
         return self._message.worker
 
     @property
@@ -130,7 +132,7 @@ class Trial:
             "attempt": self.attempt,
             "ticket": self.ticket,
             "worker": self.worker,
-            "run": vars(self.run),
+            "run": asdict(self.run),
             "created": self.created.isoformat(),
             "finished": self.finished and self.finished.isoformat(),
         }

@@ -1,6 +1,5 @@
 """The commands that change a study's course."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -81,7 +80,7 @@ def amend(file: StudyFile, /, *, json: Json = False, remote: Remote = REMOTE) ->
         changed = study.amend(file)
         status = study.status()
     if json:
-        say_json(asdict(status) | {"changed": changed})
+        say_json(status.to_dict() | {"changed": changed})
     else:
         say(f"Changed: {', '.join(changed)}." if changed else "The study matches the file already.")
         confirm(status, json)

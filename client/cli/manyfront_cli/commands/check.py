@@ -18,8 +18,8 @@ from manyfront.files.tables import match_name
 from manyfront.simulator.attempt import command_for
 from manyfront.simulator.folder import make_folder, write_inputs
 from manyfront.simulator.settings import PARAMS, Simulator, load_simulator
-from manyfront.simulator.templates import Values, fill, names_in, spaced_names_in
-from manyfront.simulator.worker import run_once
+from manyfront.simulator.templates import Values, fill, lines_of, names_in, spaced_names_in
+from manyfront.simulator.worker import run_written
 from manyfront.trial import in_order
 from manyfront.v1.resources_pb2 import FAULT_MACHINE, StudySpec
 from manyfront.wire import fields
@@ -142,7 +142,7 @@ def _try(
         warn(f"Note: {remark}")
     if dry_run:
         return facts
-    report = run_once(simulator, folder, trial.id, trial.params)
+    report = run_written(simulator, folder, trial.id, trial.params)
     outputs = in_order(report.outputs, simulator.outputs)
     failure = report.failure.reason or "; ".join(
         f"{name} is {outputs[name]}"
@@ -165,7 +165,7 @@ def _filled_lines(simulator: Simulator, values: Values) -> list[str]:
     lines = [
         f"{name}, line {number}: {fill(line, values, name).strip()}"
         for name, template in simulator.templates.items()
-        for number, line in enumerate(template.text.split("\n"), 1)
+        for number, line in enumerate(lines_of(template.text), 1)
         if names_in(line)
     ]
     return lines[:_SHOWN] + [f"and {len(lines) - _SHOWN:,} more"] * (len(lines) > _SHOWN)

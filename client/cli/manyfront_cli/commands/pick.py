@@ -1,17 +1,11 @@
 """`manyfront pick`."""
 
-from typing import Annotated
-
-from cyclopts import Parameter
-
 from manyfront.analysis import pick_request
 from manyfront.study import calls_of, columns_of
 from manyfront.trial import in_order
 from manyfront_cli.listing import put_table, show_trials
-from manyfront_cli.options import REMOTE, Json, Name, Out, Remote, parse_pairs
+from manyfront_cli.options import REMOTE, Flag, Json, Name, Out, Remote, parse_pairs
 from manyfront_cli.terminal import say, say_json
-
-REPRESENTATIVES = 5
 
 
 def pick(
@@ -20,7 +14,7 @@ def pick(
     *,
     aspiration: str | None = None,
     weights: str | None = None,
-    representative: Annotated[bool, Parameter(show_default=False)] = False,
+    representative: Flag = False,
     min: list[str] | None = None,
     max: list[str] | None = None,
     count: int | None = None,
@@ -52,7 +46,7 @@ def pick(
             limits.setdefault(limited, {})[end] = value
     request = pick_request(
         name,
-        (REPRESENTATIVES if representative else 1) if count is None else count,
+        count,
         None if aspiration is None else parse_pairs(aspiration, "--aspiration"),
         None if weights is None else parse_pairs(weights, "--weights"),
         representative,

@@ -1,7 +1,6 @@
 """The commands that manage whole studies."""
 
 import sys
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -24,7 +23,7 @@ def list_studies(*, json: Json = False, remote: Remote = REMOTE) -> None:
     with remote.connect() as client:
         studies = client.studies()
     if json:
-        say_json([asdict(status) for status in studies])
+        say_json([status.to_dict() for status in studies])
     elif studies:
         say_table(
             ["Name", "State", "Spent", "Budget", "Running", "Failed"],

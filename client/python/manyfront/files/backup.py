@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from manyfront.errors import InvalidError
+from manyfront.errors import FileError, InvalidError
 from manyfront.files.replace import replacing
 
 _NAME = "manyfront-study"
@@ -36,4 +36,4 @@ def read(path: Path) -> Iterator[tuple[str, Iterator[bytes]]]:
             f"{path} is damaged, or was not written by `manyfront backup`; nothing was restored"
         ) from None
     except OSError as error:
-        raise InvalidError(f"cannot read {path}: {error.strerror}") from None
+        raise FileError(f"cannot read {path}: {error.strerror}") from None

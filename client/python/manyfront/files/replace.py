@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from manyfront.files.text import FileError
+from manyfront.errors import FileError
 
 
 @contextmanager

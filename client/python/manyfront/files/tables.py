@@ -3,6 +3,7 @@
 import csv
 import difflib
 import io
+import logging
 import re
 import unicodedata
 import warnings
@@ -13,9 +14,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from manyfront.errors import FileError
 from manyfront.files.numbers import Marks, find_marks, parse_number
 from manyfront.files.replace import replacing
-from manyfront.files.text import FileError, decode, quote, read_bytes
+from manyfront.files.text import decode_as, doubtful_lines, guess_encoding, quote, read_bytes
 
 MOST_ROWS = 500_000
 _HEADER_WITHIN = 100  # rows
@@ -30,6 +32,8 @@ _WITH_UNIT = re.compile(r"([^(\[]+)[(\[](.+)[)\]]")
 Units = Mapping[str, str] | None
 Cell = str | float | int | bool | None
 _Records = Iterator[tuple[int, list[str]]]
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,8 +101,16 @@ def read_table(
         raise FileError(f"{path} is an old or locked Excel file: save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
         return _read_workbook(data, str(path), required, optional, units)
-    text = decode(data, [*required, *optional, *labels, *(units or {}).values()])
-    return parse_table(text, str(path), required, optional, units)
+    encoding = guess_encoding(data, [*required, *optional, *labels, *(units or {}).values()])
+    # Only free text can be harmed: a misread name, label or number is refused where it is used.
+    for number, line in islice(doubtful_lines(data, encoding), 1):
+        _log.warning(
+            "Warning: %s, line %d is not in UTF-8 and may be misread as %s. Save it as UTF-8.",
+            path,
+            number,
+            quote(line),
+        )
+    return parse_table(decode_as(data, encoding), str(path), required, optional, units)
 
 
 def parse_table(

@@ -2,10 +2,11 @@
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from manyfront.errors import Error
+from manyfront.errors import FileError
 
 MOST_BYTES = 256 * 2**20
 
@@ -17,8 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_WESTERN = "cp1252"
 _CODE_PAGES = (
-    *(f"cp{number}" for number in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)),
+    _WESTERN,
+    *(f"cp{number}" for number in (1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)),
     "mac-roman",
     "cp850",
 )
@@ -29,10 +32,7 @@ _NOT_WESTERN = re.compile(
     r"|[^\x00-\x7fÀ-ÏÑ-ÝÞ-ïñ-ýœŒ°µ²³±·€£§©®«»‘’“”„–—…‰½¼¾ºª¿¡\xa0]"
     r"|[A-Za-z][²³±£§©®½¼¾¿¡][A-Za-z]"
 )
-
-
-class FileError(Error):
-    """A file cannot be read or written, or does not hold what it should."""
+_COMMENT = re.compile(r"""("[^"]*"|'[^']*')|#.*""")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -54,44 +54,65 @@ def read_text(path: Path) -> str:
     text outside comments looks right in it, and any other is refused rather than misread.
     """
     data = read_bytes(path)
-    text = decode(data)
-    if unicode_encoding(data) is None:
-        for number, line in enumerate(text.split("\n"), 1):
-            if _NOT_WESTERN.search(re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line)):
-                raise FileError(
-                    f"{path}, line {number}: the file is not in UTF-8, and its code page cannot"
-                    f" be told from {quote(line.strip())}. Save it as UTF-8."
-                )
-    return text
+    for number, line in doubtful_lines(data, guess_encoding(data), comments=True):
+        raise FileError(
+            f"{path}, line {number}: {quote(line.strip())} is not in UTF-8, and its code page"
+            " cannot be told. Save it as UTF-8."
+        )
+    return decode(data)
 
 
 def decode(data: bytes, words: Iterable[str] = ()) -> str:
-    """Return the text, with plain newlines and no byte-order mark.
+    """Return the text, in the encoding that `guess_encoding` finds."""
+    return decode_as(data, guess_encoding(data, words))
 
-    Bytes that are not Unicode are read in the code page that spells the most of `words`, which
-    are names that the text is expected to hold; failing that, in the Western European one.
-    """
-    encoding = unicode_encoding(data)
-    if encoding is None:
-        telling = {word.casefold() for word in words if not word.isascii()}
 
-        def spelled(code_page: str) -> int:
-            text = data[: 2**20].decode(code_page, "replace").casefold()
-            return sum(word in text for word in telling)
-
-        encoding = max(_CODE_PAGES, key=spelled) if telling else _CODE_PAGES[0]
-        # A stray byte, or a letter cut in two, does not make UTF-8 something else.
-        beyond_ascii = re.sub("[\x00-\x7f]+", "", data[: 2**20].decode("utf-8", "replace"))
-        if 2 * beyond_ascii.count("\ufffd") < len(beyond_ascii) and (
-            spelled("utf-8") >= spelled(encoding)
-        ):
-            encoding = "utf-8"
+def decode_as(data: bytes, encoding: str) -> str:
+    """Return the text, with plain newlines and no byte-order mark. A stray byte becomes U+FFFD."""
     # Files that were joined end to end have a mark at each seam; DOS ended files with Ctrl-Z.
     text = data.decode(encoding, "replace").replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def unicode_encoding(data: bytes) -> str | None:
+def doubtful_lines(
+    data: bytes, encoding: str, *, comments: bool = False
+) -> Iterator[tuple[int, str]]:
+    """Yield the number and text of each line that has a stray byte, or seems to be misread.
+
+    With `comments`, what follows a `#` outside quotes does not count.
+    """
+    doubt = _NOT_WESTERN
+    if encoding != _WESTERN:
+        with suppress(UnicodeDecodeError):
+            data.decode(encoding)
+            return
+        doubt = re.compile("\ufffd")
+    for number, line in enumerate(decode_as(data, encoding).split("\n"), 1):
+        if doubt.search(_COMMENT.sub(r"\1", line) if comments else line):
+            yield number, line
+
+
+def guess_encoding(data: bytes, words: Iterable[str] = ()) -> str:
+    """Return the Unicode encoding of the bytes, or else the code page that spells the most `words`.
+
+    Those are names that the text is expected to hold. Failing them, it is the Western European one.
+    """
+    if encoding := _unicode_encoding(data):
+        return encoding
+    telling = {word.casefold() for word in words if not word.isascii()}
+
+    def spelled(code_page: str) -> int:
+        text = data[: 2**20].decode(code_page, "replace").casefold()
+        return sum(word in text for word in telling)
+
+    code_page = max(_CODE_PAGES, key=spelled) if telling else _WESTERN
+    # A stray byte, or a letter cut in two, does not make UTF-8 something else.
+    beyond_ascii = re.sub("[\x00-\x7f]+", "", data[: 2**20].decode("utf-8", "replace"))
+    mostly_utf8 = 2 * beyond_ascii.count("\ufffd") < len(beyond_ascii)
+    return "utf-8" if mostly_utf8 and spelled("utf-8") >= spelled(code_page) else code_page
+
+
+def _unicode_encoding(data: bytes) -> str | None:
     """Return the Unicode encoding that the bytes are in, or None for a code page."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):

@@ -22,7 +22,7 @@ _KILLED = {code for number in (9, *keeper.STOP_SIGNALS) for code in (-number, 12
 
 
 @dataclass(frozen=True)
-class Ending:
+class RunEnding:
     """What the keeper saw."""
 
     how: str  # "exited", "timed out", "stopped" or "unstarted"
@@ -83,7 +83,7 @@ class Keeper:
         params: Values,
         note: Path,
         stop: threading.Event,
-    ) -> Ending:
+    ) -> RunEnding:
         """Run the program in `folder`, and return when none of its processes is left.
 
         The ending is also written to `note`, whose stem marks the run's processes.
@@ -109,14 +109,14 @@ class Keeper:
             with contextlib.suppress(queue.Empty):
                 answer = self._answers.get(timeout=0.1)
         if answer:
-            ending = Ending(**json.loads(answer))
+            ending = RunEnding(**json.loads(answer))
             if ending.how == "stopped":  # perhaps by a signal, and then it takes no more jobs
                 self.close()
             return ending
         self.close()
         keeper.end_processes(note.stem)
-        lost = Ending("unstarted", detail="the process that watched it was killed")
-        return read_note(note) or (Ending("stopped") if stop.is_set() else lost)
+        lost = RunEnding("unstarted", detail="the process that watched it was killed")
+        return read_note(note) or (RunEnding("stopped") if stop.is_set() else lost)
 
     def _listen(self) -> None:
         assert self._process.stdout
@@ -126,11 +126,11 @@ class Keeper:
         self._answers.put(b"")
 
 
-def read_note(note: Path, min_age: float = -math.inf) -> Ending | None:
+def read_note(note: Path, min_age: float = -math.inf) -> RunEnding | None:
     """Return the ending that a keeper noted at least `min_age` seconds ago, if it has."""
     try:
         if time.time() - note.stat().st_mtime < min_age:
             return None
-        return Ending(**json.loads(note.read_bytes()))
+        return RunEnding(**json.loads(note.read_bytes()))
     except (OSError, ValueError, TypeError):
         return None

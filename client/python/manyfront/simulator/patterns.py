@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
+from manyfront.errors import FileError
 from manyfront.files.numbers import NumberError, find_marks, parse_number
-from manyfront.files.text import FileError, quote
+from manyfront.files.text import quote
 
 TAKES = ("only", "first", "last", "min", "max", "max_abs")
 

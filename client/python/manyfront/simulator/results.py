@@ -5,10 +5,10 @@ import json
 import re
 from collections.abc import Iterable, Sequence
 
-from manyfront.errors import Error
+from manyfront.errors import Error, FileError
 from manyfront.files.numbers import Marks, NumberError, find_marks, parse_number
 from manyfront.files.tables import match_name, parse_table
-from manyfront.files.text import FileError, quote
+from manyfront.files.text import quote
 
 _GAP = re.compile(r"\s*([=:,;])\s*|\s+")
 _WORD = re.compile(r"(?!(?:nan[qs]?|inf|infinity)\b)[^\W\d]", re.IGNORECASE)

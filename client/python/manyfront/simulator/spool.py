@@ -38,6 +38,8 @@ class Entry:
 
 
 class Spool:
+    """The attempts of one study, in a hidden folder among its runs."""
+
     def __init__(self, runs: Path) -> None:
         self._folder = runs / ".spool"
 

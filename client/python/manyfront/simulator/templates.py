@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from manyfront.errors import InvalidError
-from manyfront.files.text import quote, read_bytes, unicode_encoding
+from manyfront.files.text import guess_encoding, quote, read_bytes
 
 Values = Mapping[str, float | int | str | bool]
 
-_PLACEHOLDER = re.compile(r"<<(?![\s<])([^<>\n]*[^<>\s])>>")
-_SPACED = re.compile(r"<< *([^<>\n:]+?)(?::[^<>\n]*)? *>>")
+_PLACEHOLDER = re.compile(r"<<(?![\s<])([^<>\r\n]*[^<>\s])>>")
+_SPACED = re.compile(r"<< *([^<>\r\n:]+?)(?::[^<>\r\n]*)? *>>")
 _WIDTH = re.compile(r"[-+ ]?z?#?0?([1-9][0-9]*)")
 _MOST_WIDTH = 1000
 
@@ -41,11 +41,14 @@ class Template:
 
 def read_template(path: Path) -> Template:
     data = read_bytes(path)
-    encoding = unicode_encoding(data) or "cp1252"
+    encoding = guess_encoding(data)
     try:
-        return Template(path, data.decode(encoding, _lossless(encoding)), encoding)
+        text = data.decode(encoding, _lossless(encoding))
     except UnicodeDecodeError:
         raise InvalidError(f"{path} is not text: list it under `copy`, not `templates`") from None
+    if not text.lstrip("\ufeff").strip():
+        raise InvalidError(f"the template {path} is empty, so no design would reach the program")
+    return Template(path, text, encoding)
 
 
 def fill(template: str, values: Values, source: str) -> str:
@@ -55,11 +58,16 @@ def fill(template: str, values: Values, source: str) -> str:
         try:
             return _render(match[1], values)
         except ValueError as error:
-            line = template.count("\n", 0, match.start()) + 1
-            where = f"{source}, line {line}" if "\n" in template else source
+            line = len(lines_of(template[: match.start()]))
+            where = f"{source}, line {line}" if len(lines_of(template)) > 1 else source
             raise InvalidError(f"{where}: {quote(match[0])} {error}") from None
 
     return _PLACEHOLDER.sub(replace, template)
+
+
+def lines_of(template: str) -> list[str]:
+    """Split at every kind of line end, since a template keeps its own."""
+    return re.split(r"\r\n?|\n", template)
 
 
 def names_in(template: str) -> set[str]:
@@ -84,6 +92,8 @@ def _render(text: str, values: Values) -> str:
     if name not in values:
         near = difflib.get_close_matches(name, values, 1)
         advice = f"did you mean <<{near[0]}>>?" if near else f"to keep it, write <<!{text}>>"
+        if not near and not name.isascii():
+            advice = f"if these letters look wrong, save the file as UTF-8; {advice}"
         raise ValueError(f"names no variable: {advice}")
     value = values[name]
     if isinstance(value, bool) and not spec.endswith("d"):

@@ -8,8 +8,9 @@ import socket
 from difflib import get_close_matches
 from pathlib import Path
 
-from manyfront.files.text import FileError, decode, quote, read_bytes
-from manyfront.simulator.attempt import Ending
+from manyfront.errors import FileError
+from manyfront.files.text import decode, quote, read_bytes
+from manyfront.simulator.attempt import RunEnding
 from manyfront.simulator.keeper import STDERR, STDOUT
 from manyfront.simulator.patterns import extract
 from manyfront.simulator.results import DeclaredFailureError, parse_dakota, parse_results
@@ -25,7 +26,7 @@ _DISK_FULL = re.compile("No space left on device|Disk quota exceeded|not enough 
 _LOG_TAIL = 2000  # characters of each log
 
 
-def judge(simulator: Simulator, folder: Path, ending: Ending) -> Report:
+def judge(simulator: Simulator, folder: Path, ending: RunEnding) -> Report:
     """Return the report on a run, but for the trial's id and ticket."""
     logs = [_tail(folder / name) for name in (STDOUT, STDERR)]
     try:
@@ -52,7 +53,9 @@ def judge(simulator: Simulator, folder: Path, ending: Ending) -> Report:
     return report
 
 
-def _failure(simulator: Simulator, folder: Path, ending: Ending, logs: list[str]) -> Report | None:
+def _failure(
+    simulator: Simulator, folder: Path, ending: RunEnding, logs: list[str]
+) -> Report | None:
     """Look for what rules out a result, whatever the program wrote."""
     if ending.how == "stopped":
         return reports.failure(FAULT_NONE, "the run was stopped")
@@ -78,7 +81,7 @@ def _failure(simulator: Simulator, folder: Path, ending: Ending, logs: list[str]
     return None
 
 
-def _result(simulator: Simulator, folder: Path, ending: Ending) -> Report:
+def _result(simulator: Simulator, folder: Path, ending: RunEnding) -> Report:
     @functools.cache
     def text_of(name: str) -> str:
         if not (folder / name).is_file():

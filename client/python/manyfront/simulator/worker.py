@@ -10,8 +10,8 @@ import uuid
 from pathlib import Path
 
 from manyfront import errors
-from manyfront.files.text import FileError
-from manyfront.loop import LEASE, Ending, Loop, Options
+from manyfront.errors import FileError
+from manyfront.loop import LEASE, SPARE_FAULTS, Ending, Loop, Options
 from manyfront.simulator.attempt import Keeper, read_note
 from manyfront.simulator.folder import make_folder, write_inputs
 from manyfront.simulator.keeper import end_processes
@@ -28,8 +28,6 @@ from manyfront.wire import reports
 # Longer than a keeper takes to end its processes, and shorter than the 30 s that Slurm and
 # Kubernetes leave between SIGTERM and SIGKILL.
 _GRACE = 15.0
-# A machine that fails this many more times in a row than it has workers needs a person.
-_SPARE_FAULTS = 4
 # The next run may take this much longer than the longest so far.
 _RUN_MARGIN = 1.2
 
@@ -62,7 +60,7 @@ class Worker:
         timeout = simulator.timeout or 0.0
         self._guess = timeout if time.monotonic() + _RUN_MARGIN * timeout < deadline else 0.0
         self._faults = 0
-        self._most_faults = workers + _SPARE_FAULTS
+        self._most_faults = workers + SPARE_FAULTS
         self._breakage = ""
         options = Options(
             workers=workers,
@@ -204,6 +202,11 @@ class Worker:
 def run_once(simulator: Simulator, folder: Path, trial_id: int, params: Values) -> Report:
     """Run one design in an empty folder, outside any study."""
     write_inputs(simulator, folder, trial_id, params)
+    return run_written(simulator, folder, trial_id, params)
+
+
+def run_written(simulator: Simulator, folder: Path, trial_id: int, params: Values) -> Report:
+    """The same in a folder that has its inputs already."""
     note = folder / f".{uuid.uuid4().hex}.end"
     with contextlib.closing(Keeper()) as keeper:
         ending = keeper.run(simulator, folder, trial_id, params, note, threading.Event())
