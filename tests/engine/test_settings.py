@@ -12,8 +12,8 @@ from manyfront.v1.algorithm_pb2 import Algorithm, Point
 from manyfront_server import engine
 from manyfront_server.engine import Settings
 from manyfront_server.engine.methods import METHODS
-from manyfront_server.studies.algorithm import from_settings, to_settings
 from manyfront_server.studies.errors import RefusalError
+from manyfront_server.studies.spec.algorithm import from_settings, to_settings
 
 SPACE = driver.continuous(10)
 NAMES, SIGNS = ["mass", "frequency"], np.array([1.0, -1.0])

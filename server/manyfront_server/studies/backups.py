@@ -14,11 +14,15 @@ from google.protobuf.message import DecodeError
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
 from manyfront_server.store.store import FORMAT
-from manyfront_server.studies import arrays, ledger, limits, logs, paging, selection, spec
+from manyfront_server.studies import limits
+from manyfront_server.studies.changes import selection
 from manyfront_server.studies.errors import Code, RefusalError, invalid
-from manyfront_server.studies.problem import Problem, declared_outputs, unpack
-from manyfront_server.studies.reader import Reader
-from manyfront_server.studies.study import COUNTED_AS, FINISHED, Study
+from manyfront_server.studies.reads import paging
+from manyfront_server.studies.reads.reader import Reader
+from manyfront_server.studies.spec import checks
+from manyfront_server.studies.spec.problem import Problem, declared_outputs, unpack
+from manyfront_server.studies.state import arrays, ledger, logs
+from manyfront_server.studies.state.study import COUNTED_AS, FINISHED, Study
 from manyfront_server.studies.v1.records_pb2 import BackupPart, Record
 
 PART_BYTES = limits.REPLY_BYTES // 2
@@ -67,7 +71,7 @@ def restore(name: str, contents: Sequence[bytes]) -> Study:
         raise _damaged("its parts are not all there, or are of different studies")
     definition = first.definition
     definition.spec.name, definition.incarnation = name, secrets.randbits(64)
-    spec.check(definition.spec)
+    checks.check_spec(definition.spec)
     objectives = [objective.name for objective in definition.spec.objectives]
     if definition.outputs[: len(objectives)] != objectives or not set(
         declared_outputs(definition.spec)

@@ -13,10 +13,11 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from manyfront_server.store.store import Loaded, Store
-from manyfront_server.studies import arrays, asking, ledger, logs
-from manyfront_server.studies.clock import Clock
+from manyfront_server.studies.changes import asking
 from manyfront_server.studies.errors import RefusalError, damaged, no_study
-from manyfront_server.studies.study import Study
+from manyfront_server.studies.state import arrays, ledger, logs
+from manyfront_server.studies.state.clock import Clock
+from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Answer, Definition, Progress, Record
 
 T = TypeVar("T")

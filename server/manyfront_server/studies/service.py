@@ -5,30 +5,24 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
 from manyfront_server.store.errors import StoreError, StoreFullError
 from manyfront_server.store.store import UPLOAD_BYTES, Store
-from manyfront_server.studies import (
-    asking,
-    backups,
-    definitions,
-    edits,
-    imports,
-    limits,
-    spec,
-    telling,
-    views,
-)
-from manyfront_server.studies.analysis import Analysis
-from manyfront_server.studies.clock import TICK_SECONDS, Clock
+from manyfront_server.studies import backups, limits
+from manyfront_server.studies.changes import asking, edits, imports, telling
 from manyfront_server.studies.errors import Code, RefusalError, invalid, listing, no_study, quote
 from manyfront_server.studies.lanes import Call, Lanes
-from manyfront_server.studies.listings import Listings
-from manyfront_server.studies.reader import Reader, View
-from manyfront_server.studies.study import Study
+from manyfront_server.studies.reads import columns, listings, pick
+from manyfront_server.studies.reads.curves import Curves
+from manyfront_server.studies.reads.reader import Reader, View
+from manyfront_server.studies.spec import checks, definitions
+from manyfront_server.studies.state import views
+from manyfront_server.studies.state.clock import TICK_SECONDS, Clock
+from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Answer
 
 T = TypeVar("T")
@@ -39,19 +33,29 @@ POLL_SECONDS = 1.0
 log = logging.getLogger(__name__)
 
 
-class Studies(Listings):
+class Studies:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._clock = Clock(store)
         self._lanes = Lanes(store, self._clock)
-        super().__init__(Reader(store, self._clock))
-        analysis = Analysis(self.reader)
-        self.list_results = analysis.list_results
-        self.get_convergence = analysis.get_convergence
-        self.pick = analysis.pick
+        self._reader = reader = Reader(store, self._clock)
         self.healthy = False
         self._draining = False
         self._ticking: asyncio.Task[None] | None = None
+
+        # The calls that only read
+        self.get_study = partial(listings.get_study, reader)
+        self.list_studies = partial(listings.list_studies, reader)
+        self.get_trial = partial(listings.get_trial, reader)
+        self.list_trials = partial(listings.list_trials, reader)
+        self.list_front = partial(listings.list_front, reader)
+        self.list_population = partial(listings.list_population, reader)
+        self.list_directions = partial(listings.list_directions, reader)
+        self.list_steps = partial(listings.list_steps, reader)
+        self.list_results = partial(columns.list_results, reader)
+        self.get_convergence = Curves(reader).get_convergence
+        self.pick = partial(pick.pick, reader)
+        self.backup_study = partial(backups.read_part, reader)
 
     async def start(self) -> None:
         with contextlib.suppress(StoreFullError):  # it can still be read, and studies deleted
@@ -88,14 +92,14 @@ class Studies(Listings):
         return api.CreateStudyResponse(study=view.study(), created=created)
 
     async def derive_study(self, request: api.DeriveStudyRequest) -> api.DeriveStudyResponse:
-        source = await self.reader.view(request.study)
+        source = await self._reader.view(request.study)
         if request.spec.name == request.study:
             raise invalid("name", f"{quote(request.study)} is the source's; choose a new one")
-        await asyncio.to_thread(spec.check, request.spec)
+        await asyncio.to_thread(checks.check_spec, request.spec)
         definitions.align(request.spec, source.definition.spec.variables)
         study = await asyncio.to_thread(self._new, request.spec)
         ids = range(1, source.progress.counts.total + 1)
-        records = await self.reader.records(request.study, ids)
+        records = await self._reader.records(request.study, ids)
         skipped = await asyncio.to_thread(imports.inherit, study, source.problem, records)
         study.definition.source = f"study {source.definition.uid:016x}"
         view, _ = await self._create(study)
@@ -121,7 +125,7 @@ class Studies(Listings):
         return api.ResumeStudyResponse(study=await self._edit(request.study, edits.resume))
 
     async def delete_study(self, request: api.DeleteStudyRequest) -> api.DeleteStudyResponse:
-        spec.check_study_name(request.study)
+        checks.check_study_name(request.study)
         if not await self._store.delete(request.study):
             raise no_study(request.study)
         return api.DeleteStudyResponse()
@@ -154,7 +158,7 @@ class Studies(Listings):
         return await self._submit(request.study, call)
 
     async def heartbeat(self, request: api.HeartbeatRequest) -> api.HeartbeatResponse:
-        spec.check_study_name(request.study)
+        checks.check_study_name(request.study)
         limits.per_call("leases", len(request.leases))
         leases = [(lease.trial_id, lease.ticket[: limits.NAME]) for lease in request.leases]
         lost = await self._store.renew(request.study, self._clock.now().service, leases)
@@ -173,7 +177,7 @@ class Studies(Listings):
 
     async def import_trials(self, request: api.ImportTrialsRequest) -> api.ImportTrialsResponse:
         limits.per_call("evaluations", len(request.evaluations))
-        await self.reader.view(request.study)
+        await self._reader.view(request.study)
         upload = request.upload
         parts = await self._upload(request.study, upload, request.SerializeToString())
         if upload.more:
@@ -202,15 +206,12 @@ class Studies(Listings):
             lambda study: edits.invalidate(study, request), records=request.trial_ids, ledger=True
         )
         await self._submit(request.study, call)
-        return api.InvalidateTrialsResponse(study=(await self.reader.view(request.study)).study())
-
-    async def backup_study(self, request: api.BackupStudyRequest) -> api.BackupStudyResponse:
-        return await backups.read_part(self.reader, request)
+        return api.InvalidateTrialsResponse(study=(await self._reader.view(request.study)).study())
 
     async def restore_study(self, request: api.RestoreStudyRequest) -> api.RestoreStudyResponse:
         name, upload = request.study, request.upload
         source = f"upload {upload.id}"
-        if (view := await self.reader.find(name)) is None:
+        if (view := await self._reader.find(name)) is None:
             parts = await self._upload(name, upload, request.data)
             if upload.more:
                 return api.RestoreStudyResponse()
@@ -232,20 +233,20 @@ class Studies(Listings):
     async def _create(self, study: Study) -> tuple[View, bool]:
         """Stores a study unless its name is taken. Returns the stored one, and if it is new."""
         name = study.definition.spec.name
-        if view := await self.reader.find(name):
+        if view := await self._reader.find(name):
             return view, False
         created = await self._store.create(name, await asyncio.to_thread(study.gather))
-        return await self.reader.view(name), created
+        return await self._reader.view(name), created
 
     def _submit(self, name: str, call: Call[T]) -> asyncio.Future[T]:
-        spec.check_study_name(name)
+        checks.check_study_name(name)
         return self._lanes[name].submit(call)
 
     async def _edit(
         self, name: str, edit: Callable[[Study], None], *, ledger: bool = False
     ) -> pb.Study:
         await self._submit(name, Call(edit, ledger=ledger))
-        return (await self.reader.view(name)).study()
+        return (await self._reader.view(name)).study()
 
     async def _upload(self, name: str, upload: api.Upload, content: bytes) -> list[bytes] | None:
         """Holds a part; or, for the last one, returns all of them if they are there."""

@@ -9,9 +9,11 @@ from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
 from manyfront_server import engine
 from manyfront_server.store.changes import Lease
-from manyfront_server.studies import failures, limits, proposals, selection, status, views
+from manyfront_server.studies import limits
+from manyfront_server.studies.changes import failures, proposals, selection
 from manyfront_server.studies.errors import invalid
-from manyfront_server.studies.study import Study
+from manyfront_server.studies.state import status, views
+from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Answer, Record
 
 DEFAULT_LEASE = 24 * 3600 * 1000

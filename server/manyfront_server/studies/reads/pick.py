@@ -1,4 +1,6 @@
-"""Pick: from a request in the user's terms to the ids of the chosen trials."""
+"""Pick: from a request in the user's terms to the chosen trials."""
+
+import asyncio
 
 import numpy as np
 
@@ -7,18 +9,27 @@ from manyfront.v1.resources_pb2 import Constraint
 from manyfront_server.engine.analysis import choice
 from manyfront_server.engine.analysis.scale import Scale, front_scale, nondominated
 from manyfront_server.engine.types import Floats, Ints
-from manyfront_server.studies import spec
-from manyfront_server.studies.analysis_scale import from_scale, to_array
 from manyfront_server.studies.errors import Code, RefusalError, invalid, quote, suggestion
-from manyfront_server.studies.ledger import Ledger, Snapshot
-from manyfront_server.studies.problem import Problem, sides
-from manyfront_server.studies.variables import plain
+from manyfront_server.studies.reads import paging
+from manyfront_server.studies.reads.reader import Reader
+from manyfront_server.studies.reads.scales import from_scale, to_array
+from manyfront_server.studies.spec import checks
+from manyfront_server.studies.spec.problem import Problem, sides
+from manyfront_server.studies.spec.variables import plain
+from manyfront_server.studies.state.ledger import Ledger, Snapshot
 
 MOST_PICKS = 100
 MOST_LIMITS = 100
 
 
-def choose(snapshot: Snapshot, request: pb.PickRequest) -> tuple[list[int], pb.PickResponse]:
+async def pick(reader: Reader, request: pb.PickRequest) -> pb.PickResponse:
+    snapshot = await reader.results(request.study)
+    ids, response = await asyncio.to_thread(_choose, snapshot, request)
+    response.trials.extend(paging.fitting(await reader.trials(request.study, ids)))
+    return response
+
+
+def _choose(snapshot: Snapshot, request: pb.PickRequest) -> tuple[list[int], pb.PickResponse]:
     """The ids, and the response but for its trials."""
     if not 0 <= request.count <= MOST_PICKS:
         raise invalid("count", f"{request.count} is not from 1 to {MOST_PICKS}")
@@ -67,7 +78,7 @@ def _candidates(snapshot: Snapshot, request: pb.PickRequest) -> Ints:
     goals = dict(zip(problem.objective_names, problem.signs, strict=True))
     uncovers = False  # Whether a design can be left in while one that dominates it is left out.
     for place, limit in enumerate(request.limits):
-        spec.check_constraint(limit)
+        checks.check_constraint(limit)
         values = _values(ledger, limit)
         kept = within.copy()
         for side, bound in sides(limit):

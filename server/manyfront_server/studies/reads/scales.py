@@ -7,7 +7,7 @@ from manyfront.v1.algorithm_pb2 import Point
 from manyfront_server.engine.analysis.scale import LARGEST, Scale
 from manyfront_server.engine.types import Floats
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
-from manyfront_server.studies.problem import Problem
+from manyfront_server.studies.spec.problem import Problem
 
 
 def to_array(point: Point, problem: Problem, field: str) -> Floats:

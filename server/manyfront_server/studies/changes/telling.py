@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
-from manyfront_server.studies import failures, limits, selection, status
+from manyfront_server.studies import limits
+from manyfront_server.studies.changes import failures, selection
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
-from manyfront_server.studies.problem import Problem
-from manyfront_server.studies.study import FINISHED, Study
+from manyfront_server.studies.spec.problem import Problem
+from manyfront_server.studies.state import status
+from manyfront_server.studies.state.study import FINISHED, Study
 from manyfront_server.studies.v1.records_pb2 import Record
 
 Verdict = tuple[api.Outcome.ValueType, str]

@@ -1,5 +1,6 @@
 """A study's definition: making one from a spec, comparing a spec with it, and revising it."""
 
+import hashlib
 import json
 import secrets
 from collections.abc import Iterator, Sequence
@@ -10,19 +11,20 @@ from google.protobuf.json_format import MessageToDict
 from manyfront.v1.algorithm_pb2 import Algorithm
 from manyfront.v1.resources_pb2 import StudySpec, Variable
 from manyfront_server import engine
-from manyfront_server.studies import limits, logs, spec
-from manyfront_server.studies.algorithm import from_settings, to_settings
+from manyfront_server.studies import limits
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
-from manyfront_server.studies.problem import Problem, declared_outputs
+from manyfront_server.studies.spec import checks
+from manyfront_server.studies.spec.algorithm import from_settings, to_settings
+from manyfront_server.studies.spec.problem import Problem, declared_outputs
+from manyfront_server.studies.spec.variables import members
 from manyfront_server.studies.v1.records_pb2 import Definition
-from manyfront_server.studies.variables import members
 
 UPDATABLE = ("budget", "algorithm", "variables", "constraints", "rules", "stop")
 NAMED_LISTS = ("variables", "objectives", "constraints", "rules")
 
 
 def define(given: StudySpec, time: int) -> Definition:
-    spec.check(given)
+    checks.check_spec(given)
     definition = Definition(
         spec=given,
         uid=secrets.randbits(64),
@@ -73,7 +75,7 @@ def revise(definition: Definition, new: StudySpec, paths: Sequence[str]) -> Defi
             _replace(revised.spec.algorithm, new.algorithm, path.removeprefix("algorithm."))
         else:
             _replace(revised.spec, new, path)
-    spec.check(revised.spec)
+    checks.check_spec(revised.spec)
     align(revised.spec, definition.spec.variables)
     for constraint in revised.spec.constraints:
         if constraint.name not in definition.outputs:
@@ -129,7 +131,8 @@ def _choose(definition: Definition, algorithm: Algorithm) -> None:
 
 def _method_digest(given: StudySpec) -> int:
     """Of its JSON, since protobuf's own bytes may differ from one version to the next."""
-    return logs.digest(json.dumps(MessageToDict(given.algorithm), sort_keys=True).encode())
+    text = json.dumps(MessageToDict(given.algorithm), sort_keys=True)
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little")
 
 
 def _replace(target: Any, source: Any, field: str) -> None:

@@ -6,6 +6,7 @@ outputs (NaN without a result). The log only grows: a trial's last row is the on
 
 import math
 import struct
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +14,7 @@ import moocore
 import numpy as np
 
 from manyfront_server.engine.types import Bools, Evidence, Floats, Ints, Results
-from manyfront_server.studies.problem import Problem
+from manyfront_server.studies.spec.problem import Problem
 
 WITHDRAWN, COMPLETED, FAILED = 0, 1, 2
 FEW_ROWS = 1000  # up to here, comparing each new row with the front beats sorting afresh
@@ -142,6 +143,12 @@ class Snapshot:
     ledger: Ledger
     front: Ints
     lineage: str
+
+    def fingerprint(self, count: int) -> int:
+        """Stands for the first `count` results. It also notices a store that went back in time."""
+        last = self.ledger.outputs[max(count - 1, 0) : count].tobytes()
+        crc = zlib.crc32(self.lineage.encode() + last)
+        return zlib.crc32(self.ledger.ids[:count].tobytes(), crc) % 10**9
 
 
 def _strictly(compare: np.ufunc, columns: Floats, point: Floats) -> Ints:

@@ -6,8 +6,8 @@ import numpy as np
 
 from manyfront.v1.resources_pb2 import GOAL_MAXIMIZE, Constraint, StudySpec
 from manyfront_server.engine.types import Bools, Floats, Ints, Results, Space
-from manyfront_server.studies.rules import Rules
-from manyfront_server.studies.variables import Variables
+from manyfront_server.studies.spec.rules import Rules
+from manyfront_server.studies.spec.variables import Variables
 
 DOUBLES = np.dtype("<f8")
 LARGEST = float(np.finfo(float).max)

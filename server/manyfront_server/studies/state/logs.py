@@ -9,7 +9,7 @@ import numpy as np
 
 from manyfront_server.engine.types import Floats
 from manyfront_server.store.store import Store
-from manyfront_server.studies.problem import DOUBLES
+from manyfront_server.studies.spec.problem import DOUBLES
 from manyfront_server.studies.v1.records_pb2 import LogEnd
 
 CHUNK_BYTES = 2**16

@@ -13,12 +13,13 @@ from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
 from manyfront_server import engine
 from manyfront_server.store.store import Overview, Store
-from manyfront_server.studies import arrays, ledger, logs, spec, views
-from manyfront_server.studies.clock import Clock
 from manyfront_server.studies.errors import damaged, no_study
-from manyfront_server.studies.ledger import Ledger, Snapshot
-from manyfront_server.studies.problem import Problem
-from manyfront_server.studies.study import Study
+from manyfront_server.studies.spec import checks
+from manyfront_server.studies.spec.problem import Problem
+from manyfront_server.studies.state import arrays, ledger, logs, views
+from manyfront_server.studies.state.clock import Clock
+from manyfront_server.studies.state.ledger import Ledger, Snapshot
+from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Definition, Notes, Progress, Record
 
 CACHED_STUDIES = 32
@@ -61,7 +62,7 @@ class Reader:
         self._results: OrderedDict[str, _Results] = OrderedDict()
 
     async def find(self, name: str) -> View | None:
-        spec.check_study_name(name)
+        checks.check_study_name(name)
         overview = await self.store.overview(name, self._clock.now().service)
         return None if overview is None else View(overview)
 

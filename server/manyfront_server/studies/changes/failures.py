@@ -5,7 +5,7 @@ import re
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront_server.studies import limits
-from manyfront_server.studies.study import Study
+from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Record
 
 ATTEMPTS = 3

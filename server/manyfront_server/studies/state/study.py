@@ -13,9 +13,10 @@ from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1.algorithm_pb2 import MODE_GENERATIONAL
 from manyfront_server import engine
 from manyfront_server.store.changes import Changes, Lease
-from manyfront_server.studies import arrays, definitions, ledger, logs
-from manyfront_server.studies.clock import Moment
-from manyfront_server.studies.problem import DOUBLES, Problem, unpack
+from manyfront_server.studies.spec import definitions
+from manyfront_server.studies.spec.problem import DOUBLES, Problem, unpack
+from manyfront_server.studies.state import arrays, ledger, logs
+from manyfront_server.studies.state.clock import Moment
 from manyfront_server.studies.v1.records_pb2 import Answer, Definition, Notes, Progress, Record
 
 OPEN = (pb.TRIAL_STATE_QUEUED, pb.TRIAL_STATE_LEASED)

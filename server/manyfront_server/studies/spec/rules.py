@@ -6,7 +6,7 @@ import numpy as np
 
 from manyfront.v1.resources_pb2 import Rule
 from manyfront_server.engine.types import Bools, Floats
-from manyfront_server.studies.variables import Variables, plain
+from manyfront_server.studies.spec.variables import Variables, plain
 
 # Shares of the size of a sum's terms. The tolerance forgives rounding, as in 0.1 + 0.2 <= 0.3. The
 # margin keeps a moved design just inside, in whatever order a user adds it up.

@@ -6,10 +6,12 @@ import numpy as np
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
-from manyfront_server.studies import definitions, limits, selection
+from manyfront_server.studies import limits
+from manyfront_server.studies.changes import selection
 from manyfront_server.studies.errors import Code, RefusalError, invalid, listing, quote
-from manyfront_server.studies.problem import Problem
-from manyfront_server.studies.study import COUNTED_AS, FINISHED, Study, pack
+from manyfront_server.studies.spec import definitions
+from manyfront_server.studies.spec.problem import Problem
+from manyfront_server.studies.state.study import COUNTED_AS, FINISHED, Study, pack
 from manyfront_server.studies.v1.records_pb2 import Answer
 
 KEEPS_POPULATION = {"budget", "stop"}

@@ -14,9 +14,9 @@ from manyfront.v1.resources_pb2 import (
 )
 from manyfront_server.studies import limits
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
-from manyfront_server.studies.problem import declared_outputs
-from manyfront_server.studies.rules import Rules
-from manyfront_server.studies.variables import Variables, identity, members, plain, show
+from manyfront_server.studies.spec.problem import declared_outputs
+from manyfront_server.studies.spec.rules import Rules
+from manyfront_server.studies.spec.variables import Variables, identity, members, plain, show
 
 STUDY_NAME = re.compile(r"[^\W_][\w .-]{0,127}")
 SHORTEST_WINDOW = 10
@@ -31,7 +31,7 @@ def check_study_name(name: str, field: str = "study") -> None:
         )
 
 
-def check(spec: StudySpec) -> None:
+def check_spec(spec: StudySpec) -> None:
     """Refuses the first thing that is wrong. The engine checks the algorithm."""
     check_study_name(spec.name, "name")
     _check_sizes(spec)

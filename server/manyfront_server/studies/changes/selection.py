@@ -2,8 +2,8 @@
 
 from manyfront_server import engine
 from manyfront_server.engine.analysis import improvement
-from manyfront_server.studies import status
-from manyfront_server.studies.study import Study
+from manyfront_server.studies.state import status
+from manyfront_server.studies.state.study import Study
 
 
 def settle(study: Study) -> None:

@@ -1,0 +1,54 @@
+"""ListResults: all results as packed columns, and later only what is new."""
+
+import asyncio
+
+import numpy as np
+
+from manyfront.v1 import analysis_pb2 as pb
+from manyfront_server.engine.types import Bools, Floats
+from manyfront_server.studies.reads import paging
+from manyfront_server.studies.reads.reader import Reader
+from manyfront_server.studies.spec.problem import DOUBLES
+from manyfront_server.studies.state.ledger import Snapshot
+
+PAGE_BYTES = 2 * 2**20  # Leaves room for base64, the names and the front's flags.
+
+
+async def list_results(reader: Reader, request: pb.ListResultsRequest) -> pb.ListResultsResponse:
+    paging.size(request.page_size)
+    start, fingerprint = paging.numbers(request.page_token, 2)
+    snapshot = await reader.results(request.study)
+    return await asyncio.to_thread(_page, snapshot, start, fingerprint, request.page_size)
+
+
+def _page(snapshot: Snapshot, start: int, fingerprint: int, size: int) -> pb.ListResultsResponse:
+    ledger, problem = snapshot.ledger, snapshot.ledger.problem
+    total = len(ledger.ids)
+    if start > total or fingerprint != snapshot.fingerprint(start):
+        start = 0
+    fitting = PAGE_BYTES // (8 * (1 + len(problem.variables.names) + len(problem.outputs)))
+    end = min(start + min(size or fitting, fitting), total)
+    page = pb.ListResultsResponse(
+        offset=start,
+        ids=ledger.ids[start:end].astype(DOUBLES).tobytes(),
+        variables=_columns(problem.variables.names, ledger.coordinates[start:end]),
+        outputs=_columns(problem.outputs, ledger.outputs[start:end]),
+        feasible=_bits(ledger.feasible[start:end]),
+    )
+    token = paging.token(end, snapshot.fingerprint(end))
+    if end < total:
+        page.next_page_token = token
+    else:
+        on_front = np.zeros(total, bool)
+        on_front[snapshot.front] = True
+        page.front, page.resume_token = _bits(on_front), token
+    return page
+
+
+def _columns(names: list[str], rows: Floats) -> list[pb.Column]:
+    columns = zip(names, rows.astype(DOUBLES, copy=False).T, strict=True)
+    return [pb.Column(name=name, values=values.tobytes()) for name, values in columns]
+
+
+def _bits(flags: Bools) -> bytes:
+    return np.packbits(flags, bitorder="little").tobytes()
