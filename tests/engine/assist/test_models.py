@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from manyfront_server.engine.assist import coverage, models, process
+from manyfront_server.engine.assist import covariance, coverage, models, process, tuning
 from manyfront_server.engine.assist.transforms import Transform
 
 
@@ -27,16 +27,16 @@ def mean_of(model, designs):
 def test_the_gradient_matches_finite_differences(name, kernel):
     designs = cube(25, 3)
     values = np.exp(np.sin(3 * designs).sum(axis=1))
-    hyper = process.first_guess(3)
+    hyper = tuning.first_guess(3)
     hyper += np.random.default_rng(1).normal(0, 0.5, len(hyper))
     data = kernel, Transform.fitted(name, values), designs, np.eye(25), designs[:, 0], values
-    numeric = approx_fprime(hyper, lambda point: process.misfit(point, *data)[0], 1e-6)
-    assert process.misfit(hyper, *data)[1] == pytest.approx(numeric, abs=1e-3)
+    numeric = approx_fprime(hyper, lambda point: tuning.misfit(point, *data)[0], 1e-6)
+    assert tuning.misfit(hyper, *data)[1] == pytest.approx(numeric, abs=1e-3)
 
 
-@pytest.mark.parametrize("kernel", process.KERNELS)
+@pytest.mark.parametrize("kernel", covariance.KERNELS)
 def test_leave_one_out_equals_refitting_without_each_result(kernel):
-    designs, hyper = cube(15, 2), process.first_guess(2)
+    designs, hyper = cube(15, 2), tuning.first_guess(2)
     values, remote = np.cos(4 * designs).prod(axis=1), designs[:, 0]
     refitted = []
     for row in range(15):

@@ -7,7 +7,7 @@ import pytest
 from benchmarks import driver
 from manyfront_server import engine
 from manyfront_server.engine import Settings
-from manyfront_server.engine.assist import process
+from manyfront_server.engine.assist import covariance
 from manyfront_server.engine.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -201,7 +201,7 @@ def test_where_models_cannot_pay_breeding_goes_on_and_the_report_says_why(proble
 
 
 def test_a_failed_fit_falls_back_to_plain_breeding(monkeypatch):
-    monkeypatch.setattr(process.lapack, "dpotrf", lambda matrix, **options: (matrix, 1))
+    monkeypatch.setattr(covariance.lapack, "dpotrf", lambda matrix, **options: (matrix, 1))
     study = imported(problem_of(arc), 20)
     assert len(study.ask(8)) == 8
     assert study.report == engine.AssistReport(fallback="no candidate model could be fitted")

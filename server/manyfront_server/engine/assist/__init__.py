@@ -1,4 +1,8 @@
-"""Surrogate assistance: fit cheap models, evolve on them, hand out what promises most."""
+"""Surrogate assistance: fit cheap models, evolve on them, hand out what promises most.
+
+`proposal` is the whole ask. It fits a `surrogate` (from `training` data, one of `models` for each
+output), runs a `search` on it, and makes a `choice` from what that finds.
+"""
 
 from threadpoolctl import threadpool_limits
 

@@ -9,14 +9,20 @@ from scipy.special import ndtri
 from manyfront_server.engine.assist import coverage
 from manyfront_server.engine.assist.search import Forecast
 from manyfront_server.engine.assist.surrogate import Surrogate
+from manyfront_server.engine.distances import squared_distances
+from manyfront_server.engine.limits import ROUNDING
 from manyfront_server.engine.ranking import violation
 from manyfront_server.engine.types import Floats
 
-_TARGETS = 500
-_CANDIDATES = 300
-_DRAWS = 3
-_HOPE = 1.5  # deviations by which a novel design is taken to be better than predicted
+_TARGETS = 500  # points of the predicted front that gains are measured at
+_CANDIDATES = 300  # of that front's designs
+_DRAWS = 3  # of the objectives
+_CONSTRAINT_DRAWS = 12
 _MOST_PENDING = 256
+_NEGLIGIBLE = 1e-9  # of a gain, or of the difference between two designs
+_HOPE = 1.5  # deviations by which a novel design is taken to be better than predicted
+_MOST_TAKEN = 1024
+_OUTLINE, _OUTLINED = 64, 512  # so many points stand for the last so many of the predicted front
 
 
 def _scores(count: int) -> Floats:
@@ -41,12 +47,14 @@ def by_gain(
     designs = np.vstack([candidates, pending[-_MOST_PENDING:]])
     scores = random.permuted(np.tile(_scores(_DRAWS)[:, None], front.shape[1]), axis=0)
     draws = surrogate.objectives(designs, scores)
-    chances = (surrogate.constraints(designs, _scores(12)) <= 0).mean(axis=0).prod(axis=1)
+    met = surrogate.constraints(designs, _scores(_CONSTRAINT_DRAWS)) <= 0
+    chances = met.mean(axis=0).prod(axis=1)  # of being feasible
 
     points = np.vstack([targets, surrogate.known, *draws])
     targets, known, points = np.split(
         coverage.scaled(points, front), np.cumsum([len(targets), len(surrogate.known)])
     )
+    # (draws, designs, targets), and (draws, 1, targets) for the best that is known or counted in.
     distances = coverage.shortfalls(points, targets).reshape(_DRAWS, len(designs), -1)
     nearest = coverage.shortfalls(known, targets).min(axis=0, initial=2 * np.sqrt(front.shape[1]))
     nearest = np.tile(nearest, (_DRAWS, 1, 1))
@@ -56,15 +64,15 @@ def by_gain(
 
     for row in range(len(candidates), len(designs)):
         count_in(row)
-    open_ = chances[: len(candidates)].copy()
+    weights = chances[: len(candidates)].copy()
     while True:
-        gains = open_ * np.maximum(nearest - distances[:, : len(candidates)], 0).sum(axis=(0, 2))
+        gains = weights * np.maximum(nearest - distances[:, : len(candidates)], 0).sum(axis=(0, 2))
         row = int(gains.argmax())
-        if gains[row] <= 1e-9:
+        if gains[row] <= _NEGLIGIBLE:
             return
         yield candidates[row]
         count_in(row)
-        open_[np.abs(candidates - candidates[row]).max(axis=1) < 1e-9] = 0
+        weights[np.abs(candidates - candidates[row]).max(axis=1) < _NEGLIGIBLE] = 0
 
 
 def by_novelty(
@@ -83,19 +91,20 @@ def by_novelty(
     behind = np.zeros(len(designs))
     if len(forecast.front):
         front = forecast.front.objectives
-        front = front[coverage.covering(front[-512:], 64)]
+        front = front[coverage.covering(front[-_OUTLINED:], _OUTLINE)]
         points = coverage.scaled(np.vstack([front, objectives]), front)
+        # How much a design must improve in every objective to dominate a point of the front.
         excess = points[len(front) :, None] - points[: len(front)]
         behind = excess.max(axis=2).min(axis=1)
     order = np.lexsort((behind, violation(surrogate.constraints(designs, np.zeros(1))[0])))
     designs = designs[order]
-    others = np.vstack([surrogate.designs, taken[-4 * _MOST_PENDING :]])
-    squares = coverage.squared_distances(designs, others).min(axis=1)
+    others = np.vstack([surrogate.designs, taken[-_MOST_TAKEN:]])
+    squares = squared_distances(designs, others).min(axis=1)
     while True:
         radius = random.choice(radii) * np.sqrt(designs.shape[1])
         apart = squares > radius**2
         row = int(apart.argmax() if apart.any() else squares.argmax())
-        if squares[row] < 1e-12:
+        if squares[row] < ROUNDING:
             return
         yield designs[row]
         squares = np.minimum(squares, ((designs - designs[row]) ** 2).sum(axis=1))

@@ -4,11 +4,13 @@ import moocore
 import numpy as np
 from numpy.typing import NDArray
 
+from manyfront_server.engine.distances import spread_from
 from manyfront_server.engine.types import Floats, Ints
 
 Distances = NDArray[np.float32]
 
 _FAR = 1e6  # in spans of the front; squares must fit single precision
+_FLAT = 1e-9  # a span below this share of the values is no span
 
 
 def nondominated(objectives: Floats) -> Ints:
@@ -21,10 +23,10 @@ def nondominated(objectives: Floats) -> Ints:
 
 
 def scaled(objectives: Floats, front: Floats) -> Floats:
-    """`objectives` on a scale where `front` fills the unit cube."""
+    """`objectives` on a scale where `front` fills the unit cube. Both are (rows, objectives)."""
     low, span = front.min(axis=0), np.ptp(front, axis=0)
     # A front that is flat in an objective has no scale of its own there.
-    for column in np.flatnonzero(span <= 1e-9 * np.abs(low)):
+    for column in np.flatnonzero(span <= _FLAT * np.abs(low)):
         apart = np.abs(objectives[:, column] - low[column])
         span[column] = np.median(apart[apart > 0]) if apart.any() else 1.0
     points: Floats = np.clip(objectives - low, -_FAR * span, _FAR * span) / span
@@ -43,16 +45,8 @@ def shortfalls(points: Floats, targets: Floats) -> Distances:
     return np.sqrt(total, out=total)
 
 
-def squared_distances(left: Floats, right: Floats) -> Floats:
-    """(left, right) between rows, exact only to about 1e-15 of the rows' squared lengths."""
-    squares = left @ (-2 * right.T)
-    squares += (left**2).sum(axis=1)[:, None]
-    squares += (right**2).sum(axis=1)
-    return squares
-
-
 def covering(front: Floats, count: int) -> Ints:
-    """`count` rows, each the one that those before it fall furthest short of.
+    """At most `count` rows: the ends, then always the one that those fall furthest short of.
 
     Unlike even spacing this prefers converged rows, which matters with many objectives.
     """
@@ -69,12 +63,7 @@ def covering(front: Floats, count: int) -> Ints:
 
 
 def evenly_spaced(points: Floats, count: int) -> Ints:
-    """`count` rows, each the furthest from those before it."""
+    """At most `count` rows, each the furthest from those before it."""
     if len(points) <= count:
         return np.arange(len(points))
-    lengths, doubled = (points**2).sum(axis=1), -2 * points
-    rows, nearest = [int(points[:, 0].argmin())], np.full(len(points), np.inf)
-    while len(rows) < count:
-        np.minimum(nearest, doubled @ points[rows[-1]] + lengths + lengths[rows[-1]], out=nearest)
-        rows.append(int(nearest.argmax()))
-    return np.unique(rows)
+    return np.unique(spread_from(points, int(points[:, 0].argmin()), count))

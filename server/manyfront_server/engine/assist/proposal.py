@@ -7,18 +7,22 @@ from itertools import islice
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from manyfront_server.engine.assist import choice
-from manyfront_server.engine.assist.search import leaps, search
+from manyfront_server.engine.assist import choice, moves
+from manyfront_server.engine.assist.search import search
 from manyfront_server.engine.assist.surrogate import Surrogate, UnfitError, fit
 from manyfront_server.engine.breeding import Fresh, propose_plainly
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.types import AssistReport, Evidence, Floats, Proposal, State
 from manyfront_server.engine.variation import buildable
 
-_STREAMS = 10
-_PARENTS = "assist.parents"
+_STREAMS = 10  # the family of random streams
+_PARENTS = "assist.parents"  # in the memory, so that each search goes on from the last
 _MOST_CHOSEN = 256  # of a larger ask, the rest is plain offspring
-_GENERATIONS = 12  # for 8 designs or more; each search goes on from the last
+_MOST_FAILED = 256  # the latest failed designs, which novel ones keep away from
+_MEMBER_SEEDS, _RANDOM_SEEDS = 256, 32  # where a search starts, beside the fitted designs
+_GENERATIONS, _FULL_ASK = 12, 8  # of the search for an ask of that size; a smaller one gets fewer
+_LEAPS = 300  # the designs that explorers are chosen from
+# The distances that favourites and explorers keep from other designs; see `choice.by_novelty`.
 _CLOSE = (0.1, 0.03, 0.01, 0.003)
 _FAR = (0.2, 0.1, 0.05)
 
@@ -35,10 +39,11 @@ def propose(plan: Plan, state: State, count: int, fresh: Fresh, evidence: Eviden
         return replace(plain, report=AssistReport(fallback=str(error)))
 
     random = plan.stream(state.draws, _STREAMS)
-    seeds = [surrogate.designs, state.population.designs[:256], random.random((32, plan.variables))]
+    members = state.population.designs[:_MEMBER_SEEDS]
+    seeds = [surrogate.designs, members, random.random((_RANDOM_SEEDS, plan.variables))]
     if _PARENTS in memory:
         seeds.append(memory[_PARENTS])
-    generations = int(_GENERATIONS * np.sqrt(min(count, 8) / 8))
+    generations = int(_GENERATIONS * np.sqrt(min(count, _FULL_ASK) / _FULL_ASK))
     forecast = search(
         plan, state, surrogate, buildable(plan, np.vstack(seeds)), generations, random
     )
@@ -51,13 +56,13 @@ def propose(plan: Plan, state: State, count: int, fresh: Fresh, evidence: Eviden
     )
 
     def fill(total: int, pool: Floats, radii: tuple[float, ...]) -> None:
-        taken = np.vstack([evidence.failed[-_MOST_CHOSEN:], evidence.pending, *chosen])
+        taken = np.vstack([evidence.failed[-_MOST_FAILED:], evidence.pending, *chosen])
         novel = choice.by_novelty(surrogate, forecast, pool, taken, radii, random)
         chosen.extend(_claim(novel, total - len(chosen), fresh))
 
-    # A few designs can cover the predicted front, as one does with one objective.
+    # Gains run out once the predicted front is covered, as it is by one design for one objective.
     fill(favourites, forecast.latest, _CLOSE)
-    fill(wanted, leaps(plan, forecast.parents, 300, random), _FAR)
+    fill(wanted, moves.leaps(plan, forecast.parents, _LEAPS, random), _FAR)
 
     state = replace(state, memory={**memory, _PARENTS: forecast.parents})
     plain = propose_plainly(plan, state, count - len(chosen), fresh)
@@ -65,6 +70,7 @@ def propose(plan: Plan, state: State, count: int, fresh: Fresh, evidence: Eviden
 
 
 def _plain_share(surrogate: Surrogate) -> float:
+    """The less the models are to be trusted, the more the study is a plain one."""
     trust = np.clip([model.accuracy for model in surrogate.goals], 0, 1).mean()
     return float(0.02 + 0.8 * (1 - trust) ** 2)
 
@@ -75,6 +81,6 @@ def _exploring_share(surrogate: Surrogate) -> float:
 
 
 def _claim(designs: Iterator[Floats], count: int, fresh: Fresh) -> list[Floats]:
-    """The first `count` that are fresh, or fewer."""
+    """The first `count` that are fresh, or fewer: `designs` may have no end, and none fresh."""
     offered = islice(designs, 2 * count + 16)
     return list(islice((design for design in offered if fresh(design[None])[0]), count))

@@ -9,7 +9,10 @@ from manyfront_server.engine.types import Floats
 # Each name with the side of its long tail.
 TRANSFORMS = {"log": 1.0, "linear": 0.0, "mirrored log": -1.0}
 
-_FURTHEST = 1e15
+# Limits that keep each step finite.
+_FURTHEST = 1e15  # in units from the edge
+_NEAREST = 0.999  # of the way from the edge to the logarithm's pole
+_LARGEST_LOG = 60.0
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Transform:
     is tuned with the model, which finds the zero of a stress that was told as stress minus limit.
     """
 
+    name: str
     side: float
     edge: float
     unit: float
@@ -30,19 +34,19 @@ class Transform:
         side = TRANSFORMS[name]
         edge = values.max() if side < 0 else values.min()
         distances = np.abs(values - edge)
-        return Transform(side, edge, float(np.median(distances[distances > 0])))
+        return Transform(name, side, edge, float(np.median(distances[distances > 0])))
 
     def apply(self, values: Floats, bend: float) -> Floats:
         reach = _FURTHEST * self.unit
         scaled = np.clip(values - self.edge, -reach, reach) / self.unit
         if not self.side:
             return scaled
-        bent: Floats = np.log1p(np.maximum(self.side * scaled * np.exp(-bend), -0.999))
+        bent: Floats = np.log1p(np.maximum(self.side * scaled * np.exp(-bend), -_NEAREST))
         return self.side * bent
 
     def undo(self, bent: Floats, bend: float) -> Floats:
         if self.side:
-            bent = self.side * np.expm1(np.minimum(self.side * bent, 60.0)) * np.exp(bend)
+            bent = self.side * np.expm1(np.minimum(self.side * bent, _LARGEST_LOG)) * np.exp(bend)
         return self.edge + self.unit * bent
 
     def with_slopes(self, values: Floats, bend: float) -> tuple[Floats, Floats, float, float]:
