@@ -131,9 +131,9 @@ def test_delete_needs_a_yes(command, study):
 def test_steering_a_finished_study(command, study):
     advance(study, 20)
     aims = ["--aspiration", "f=0.2, g=-1", "--near", 4]
-    assert "--method" in command("steer", study.name, *aims).err
+    assert "--algorithm" in command("steer", study.name, *aims).err
     status = command(
-        "steer", study.name, *aims, "--method", "rnsga2", "--budget", 40, "--json"
+        "steer", study.name, *aims, "--algorithm", "rnsga2", "--budget", 40, "--json"
     ).json
     assert status["algorithm"]["aspirations"] == [{"f": 0.2, "g": -1}, study.trial(4).outputs]
     assert (status["algorithm"]["name"], status["state"]) == ("rnsga2", "running")

@@ -6,10 +6,13 @@ import socket
 import subprocess
 import sys
 
+import pytest
+
 import manyfront
 from manyfront_cli import vehicles
-from manyfront_cli.local import if_free
+from manyfront_cli.local import ANY_PORT, choose_address
 from tests.support import eventually
+from tests.support.ports import free_port
 from tests.support.server import clean_environment
 
 DEMO = [sys.executable, "-m", "manyfront_cli", "demo", "car-cab"]
@@ -56,8 +59,33 @@ def test_an_interrupted_demo_resumes_and_writes_its_front(tmp_path):
     assert all(row.items() >= before.get(row["id"], {}).items() for row in rows)
 
 
-def test_a_taken_port_gives_way_to_a_free_one():
+def test_the_demo_keeps_its_budget_until_another_is_given(command):
+    budgets = [
+        command("demo", "crash", "--json", *FREE_PORTS, *flags).json["budget"]
+        for flags in (["--budget", 3], [], ["--budget", 5])
+    ]
+    assert budgets == [3, 3, 5]
+
+
+def test_the_demo_reads_the_variables_that_serve_does(command, monkeypatch, tmp_path):
+    listen, http = (f"127.0.0.1:{free_port()}" for _ in range(2))
+    monkeypatch.setenv("MANYFRONT_LISTEN", listen)
+    monkeypatch.setenv("MANYFRONT_HTTP", http)
+    monkeypatch.setenv("MANYFRONT_DATA_DIR", "elsewhere")
+    assert f"http://{http} (gRPC at {listen})" in command("demo", "crash", "--budget", 1).err
+    assert [path.parent.name for path in tmp_path.glob("*/store")] == ["elsewhere"]
+
+
+def test_a_taken_port_gives_way_to_a_free_one(monkeypatch):
+    monkeypatch.delenv("MANYFRONT_LISTEN", raising=False)
     with socket.create_server(("127.0.0.1", 0)) as taken:
         address = f"127.0.0.1:{taken.getsockname()[1]}"
-        assert if_free(address) == "127.0.0.1:0"
-    assert if_free(address) == address
+        assert choose_address("listen", None, address) == ANY_PORT
+    assert choose_address("listen", None, address) == address
+
+
+def test_a_server_without_tokens_stays_on_its_own_machine(monkeypatch):
+    monkeypatch.setenv("MANYFRONT_HTTP", "0.0.0.0:7822")  # as in the container image
+    assert choose_address("http", None, "127.0.0.1:7822") == ANY_PORT
+    with pytest.raises(manyfront.InvalidError, match="use `manyfront serve`"):
+        choose_address("http", "0.0.0.0:7822", "127.0.0.1:7822")

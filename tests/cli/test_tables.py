@@ -179,7 +179,7 @@ def test_a_study_moves_to_an_empty_store_by_export_or_backup(command, client, na
     with manyfront.connect(elsewhere[1]) as other:
         imported = other.create_study(spec(f"{name}-imported"))
         counts = command("import", imported.name, "all.csv", "--json", *elsewhere).json
-        assert counts == {"added": 16, "known": 0, "open": 2}
+        assert counts == {"added": 16, "known": 0, "left_out": 2}
         assert [trial.reason for trial in imported.trials("failed")] == ["no mesh"]
         assert command("restore", "all.backup", *elsewhere).code == 0
         restored = other.study(name)

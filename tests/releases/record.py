@@ -16,6 +16,7 @@ import redis
 import manyfront
 from manyfront_server.engine.methods import METHODS
 from tests.releases.sample import simulate, snapshot, spec
+from tests.releases.surface import surface
 from tests.support import eventually
 from tests.support.server import ServerProcess
 
@@ -37,6 +38,7 @@ def fill(study):
 def main(version):
     release = Path(__file__).parent / version
     release.mkdir()
+    (release / "surface.txt").write_text("\n".join(surface()) + "\n")
     with tempfile.TemporaryDirectory() as folder, closing(ServerProcess(Path(folder))) as server:
         with manyfront.connect(server.start().address) as client:
             studies = [client.create_study(spec(method)) for method in ["auto", *METHODS]]

@@ -1,4 +1,4 @@
-"""What each release stored opens whole, and goes on."""
+"""What each release stored opens whole and goes on, and every name that it had is still there."""
 
 import json
 import shutil
@@ -8,6 +8,7 @@ import pytest
 
 import manyfront
 from tests.releases.sample import BUDGET, simulate, snapshot, spec
+from tests.releases.surface import surface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/studies.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -40,3 +41,10 @@ def test_a_released_backup_restores_and_goes_on(release, client, name):
     assert [row[2:4] for row in restored["trials"]] == [row[2:4] for row in expected["trials"]]
     assert restored["front"] == expected["front"]
     finish(study)
+
+
+@each_release
+def test_no_released_command_option_python_name_or_key_is_gone(release):
+    released = set((release / "surface.txt").read_text().splitlines())
+    assert "manyfront.Study.ask(count)" in released
+    assert sorted(released.difference(surface())) == []

@@ -68,7 +68,7 @@ def test_run_stops_on_a_broken_setup_and_goes_on_once_it_is_mended(project, comm
     assert code == 1 and "no output 'f'" in text
     project.write(RESULT, budget=7)
     code, text = command("run", "study.toml")
-    assert code == 0 and "The budget was 8, and is now the file's: 7" in text
+    assert code == 0 and "The budget was 8, and is now 7" in text
     assert sorted(project.lines("started")) == list("1234567")
 
 
@@ -126,6 +126,18 @@ def test_run_resumes_from_any_folder_and_keeps_a_steered_budget(
     monkeypatch.chdir(tmp_path)
     code, text = command("run", str(project.file))
     assert code == 0 and "Warning" not in text and project.lines("started") == ["1", "2", "3"]
+
+
+def test_run_keeps_a_lowered_budget_until_the_files_own_is_edited(project, command):
+    project.write("exit 1", budget=9)
+    assert command("run", "study.toml")[0] == 1
+    assert command("budget", project.name, "6", "--data-dir", "manyfront-data")[0] == 0
+    project.script(RESULT)
+    assert "6 of 6 simulations" in command("run", "study.toml")[1]
+    project.write(RESULT, budget=0)
+    assert command("run", "study.toml")[0] == 1 and len(project.lines("started")) == 6
+    project.write(RESULT, budget=7)
+    assert "The budget was 6, and is now 7" in command("run", "study.toml")[1]
 
 
 def test_commands_read_what_run_left_when_no_server_is_running(project, command, monkeypatch):

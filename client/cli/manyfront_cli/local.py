@@ -1,19 +1,24 @@
-"""A server inside the command's own process."""
+"""A server inside the command's own process, and the defaults that it shares with `serve`."""
 
+import os
 import socket
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 from cyclopts import Parameter
 
-from manyfront import Client, Error
-from manyfront.wire.connection import PATIENCE, Connection
+from manyfront import Client, Error, InvalidError
+from manyfront.wire.connection import DEFAULT_ADDRESS, PATIENCE, Connection, is_loopback
 from manyfront_cli.terminal import warn
 
 DATA_DIR = Path("manyfront-data")
+LISTEN, HTTP = DEFAULT_ADDRESS, "127.0.0.1:7822"
 ANY_PORT = "127.0.0.1:0"
+
+DataDir = Annotated[Path | None, Parameter(env_var="MANYFRONT_DATA_DIR")]
 
 
 @Parameter(name="*", group="Server")
@@ -26,12 +31,12 @@ class Local:
     data_dir
         Where the studies are kept. By default manyfront-data, beside any study file.
     listen
-        The gRPC address, HOST:PORT. By default 127.0.0.1:7821, or a free port if that is taken.
+        HOST:PORT for gRPC. By default MANYFRONT_LISTEN or 127.0.0.1:7821, or else a free port.
     http
-        The dashboard's address. By default 127.0.0.1:7822, or a free port if that is taken.
+        HOST:PORT for the dashboard. By default MANYFRONT_HTTP or 127.0.0.1:7822, or a free port.
     """
 
-    data_dir: Path | None = None
+    data_dir: DataDir = None
     listen: str | None = None
     http: str | None = None
 
@@ -42,17 +47,14 @@ class Local:
     @contextmanager
     def connect(self, *, quiet: bool = False) -> Iterator[Client]:
         """Start the server, print its addresses, and yield a client of it."""
-        from manyfront_server.server import Settings, StartError, running
+        listen = choose_address("listen", self.listen, LISTEN)
+        http = choose_address("http", self.http, HTTP)
 
-        usual = Settings()
-        settings = Settings(
-            listen=self.listen or if_free(usual.listen),
-            http=self.http or if_free(usual.http),
-            data_dir=self.folder,
-        )
+        from manyfront_server.server import Settings, StartError, running  # slow to import
+
         try:
             with (
-                running(settings) as server,
+                running(Settings(listen=listen, http=http, data_dir=self.folder)) as server,
                 # Not `connect`: the environment's token and TLS are meant for another server.
                 Client(Connection(server.address, "", None, PATIENCE)) as client,
             ):
@@ -71,15 +73,35 @@ def open_folder(data_dir: Path) -> AbstractContextManager[Client]:
     return Local(data_dir, ANY_PORT, ANY_PORT).connect(quiet=True)
 
 
+def usual_folder() -> Path:
+    """Where `demo` and `serve` keep studies unless a flag says otherwise."""
+    return Path(os.environ.get("MANYFRONT_DATA_DIR") or DATA_DIR)
+
+
+def choose_address(option: str, given: str | None, default: str) -> str:
+    """An address on this machine alone, since this server has neither TLS nor tokens.
+
+    The environment's address is only preferred: it may be meant for a `serve` that holds the port,
+    or that other machines reach, as in a container.
+    """
+    if given:
+        host = given.strip().rpartition(":")[0]
+        if host and not is_loopback(host):
+            raise InvalidError(
+                f"--{option} {given}: this command serves only its own machine, as on {default}. "
+                "For others, use `manyfront serve` and `manyfront work`."
+            )
+        return given
+    preferred = os.environ.get(f"MANYFRONT_{option.upper()}") or default
+    usable = is_loopback(preferred.rpartition(":")[0]) and is_free(preferred)
+    return preferred if usable else ANY_PORT
+
+
 def is_free(address: str) -> bool:
     host, _, port = address.rpartition(":")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        socket.create_server((host, int(port))).close()
-    except OSError:
+        socket.create_server((host.strip("[]"), int(port)), family=family).close()
+    except (OSError, OverflowError, ValueError):
         return False
     return True
-
-
-def if_free(address: str) -> str:
-    """Return the address, or any port if its own is taken."""
-    return address if is_free(address) else ANY_PORT

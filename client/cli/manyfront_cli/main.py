@@ -5,11 +5,15 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from manyfront.errors import Error
 from manyfront_cli.terminal import Remarks, warn
 
-# Heading -> command -> (module:function, summary). Only the command that runs is imported.
+if TYPE_CHECKING:
+    from cyclopts import App
+
+# Heading -> command -> (module:function within `commands`, summary).
 COMMANDS = {
     "Run a study": {
         "demo": ("demo:demo", "Run a whole study on a shipped vehicle model."),
@@ -50,6 +54,7 @@ COMMANDS = {
         "restore": ("studies:restore", "Create a study from a backup."),
     },
 }
+_TARGETS = {name: entry[0] for group in COMMANDS.values() for name, entry in group.items()}
 
 
 def main() -> None:
@@ -88,15 +93,25 @@ def _dispatch(arguments: Sequence[str]) -> int:
         print(_overview())
         return 0
 
-    targets = {name: entry[0] for group in COMMANDS.values() for name, entry in group.items()}
     command = arguments[0]
-    if command not in (*targets, "--version"):
+    if command not in (*_TARGETS, "--version"):
         from manyfront.wire.fields import suggest
 
-        warn(f"Error: unknown command {command!r}: {suggest(command, targets)}")
+        warn(f"Error: unknown command {command!r}: {suggest(command, _TARGETS)}")
         return 2
 
-    from cyclopts import App, CycloptsError, Parameter
+    from cyclopts import CycloptsError
+
+    try:
+        return int(parser_for(command)(arguments, print_error=False, exit_on_error=False))
+    except CycloptsError as error:
+        warn(f"Error: {error} See `manyfront {command} --help`.")
+        return 2
+
+
+def parser_for(command: str) -> "App":
+    """A parser that knows this one command, so that no other is imported."""
+    from cyclopts import App, Parameter
 
     app = App(
         name="manyfront",
@@ -106,13 +121,9 @@ def _dispatch(arguments: Sequence[str]) -> int:
         result_action="return_int_as_exit_code_else_zero",
         suppress_keyboard_interrupt=False,
     )
-    if command in targets:
-        app.command(f"manyfront_cli.commands.{targets[command]}", name=command)
-    try:
-        return int(app(arguments, print_error=False, exit_on_error=False))
-    except CycloptsError as error:
-        warn(f"Error: {error} See `manyfront {command} --help`.")
-        return 2
+    if command in _TARGETS:
+        app.command(f"manyfront_cli.commands.{_TARGETS[command]}", name=command)
+    return app
 
 
 def _version() -> str:

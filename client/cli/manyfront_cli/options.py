@@ -1,4 +1,4 @@
-"""The options that commands share."""
+"""The arguments and options that commands share."""
 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from manyfront.errors import InvalidError
 from manyfront.files.numbers import NumberError, parse_number
 from manyfront.files.text import quote
 from manyfront.wire.connection import DEFAULT_ADDRESS, PATIENCE, read_token
-from manyfront_cli.local import DATA_DIR, is_free, open_folder
+from manyfront_cli.local import is_free, open_folder, usual_folder
 from manyfront_cli.terminal import warn
 
 Name = Annotated[str, Parameter(help="The study's name.")]
@@ -55,7 +55,8 @@ class Remote(Server):
     Parameters
     ----------
     data_dir
-        Open this folder's studies, with no server. By default manyfront-data, if no server runs.
+        Open this folder's studies, with no server. If none runs, by default MANYFRONT_DATA_DIR or
+        manyfront-data.
     """
 
     data_dir: Path | None = None
@@ -68,9 +69,10 @@ class Remote(Server):
                     "`run` or `serve` used"
                 )
             return open_folder(self.data_dir)
-        if not self.server and (DATA_DIR / "store").is_dir() and is_free(DEFAULT_ADDRESS):
-            warn(f"No server is running, so this uses the studies in {DATA_DIR}.")
-            return open_folder(DATA_DIR)
+        folder = usual_folder()
+        if not self.server and (folder / "store").is_dir() and is_free(DEFAULT_ADDRESS):
+            warn(f"No server is running, so this uses the studies in {folder}.")
+            return open_folder(folder)
         return super().connect(patience)
 
 

@@ -1,35 +1,52 @@
-"""A whole study in one command: progress, then a summary and the front's file."""
+"""What `demo` and `run` share: open the study, show progress, sum up and write the front."""
 
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
-from manyfront import Client, PausedError, Study
+from manyfront import Client, NotFoundError, PausedError, Study
 from manyfront.errors import FileError
 from manyfront.files.tables import write_csv
 from manyfront.study import columns_of
-from manyfront_cli.local import DATA_DIR, Local
+from manyfront_cli.local import Local, usual_folder
 from manyfront_cli.progress import progress
 from manyfront_cli.summary import show_status, spent
 from manyfront_cli.terminal import counted, say, warn
 
 
+def create_or_resume(client: Client, spec: Mapping[str, Any]) -> Study:
+    """A study that exists keeps its budget, which may have been steered. See `restate_budget`."""
+    try:
+        client.study(spec.get("name", ""))
+    except NotFoundError:
+        return client.create_study(spec)
+    return client.create_study({**spec, "budget": None})  # refuses any other difference
+
+
+def restate_budget(study: Study, budget: int | None) -> None:
+    """Apply a budget that the user has stated anew, whether it is higher, lower or none."""
+    if (old := study.status().budget) != budget:
+        study.update(budget=budget)
+        warn(f"The budget was {old or 'open'}, and is now {budget or 'open'}.")
+
+
 def run_study(
-    create: Callable[[Client], Study],
-    work: Callable[[Study], object],
+    open_study: Callable[[Client], Study],
+    work: Callable[[Study], int],
     local: Local,
     *,
     out: Path | None,
     json: bool,
 ) -> int:
-    """Open a study with `create`, call `work`, then sum up, write the front and give an exit code.
+    """Call `work`, which returns an exit code, then sum up and write the front.
 
     The front goes to `out`, by default NAME-front.csv, also after Ctrl-C or a pause.
     """
     if out and (out.is_dir() or not out.parent.is_dir()):
         raise FileError(f"cannot write {out}: name a file in a folder that exists")
     with local.connect() as client:
-        study = create(client)
+        study = open_study(client)
         status = study.status()
         if status.state == "paused":
             warn(f"It was paused: {status.reason}")
@@ -38,10 +55,9 @@ def run_study(
             warn(f"Resuming {study.name} at {spent(status)}.")
         else:
             warn(f"Starting {study.name}, which is kept in {local.folder}.")
-        code = 0
         try:
             with progress(study):
-                work(study)
+                code = work(study)
         except KeyboardInterrupt:
             code = 130
         except PausedError:
@@ -50,12 +66,16 @@ def run_study(
         front = study.front()
         status = show_status(study, json=json, stopped=True)
         write_csv(out, *columns_of(study).table(front))
-    tell = warn if json else say
-    tell(f"\nWrote the front, {counted(len(front), 'design')}, to {out}.")
+    remark = warn if json else say
+    remark(f"\nWrote the front, {counted(len(front), 'design')}, to {out}.")
     if status.state == "finished":
-        where = "" if local.folder == DATA_DIR else f" --data-dir {shlex.quote(str(local.folder))}"
-        tell(f"To choose a design: manyfront pick {shlex.quote(study.name)}{where}")
-        tell(f"To explore it in a browser: manyfront serve{where}")
+        where = (
+            ""
+            if local.folder == usual_folder()
+            else f" --data-dir {shlex.quote(str(local.folder))}"
+        )
+        remark(f"To choose a design: manyfront pick {shlex.quote(study.name)}{where}")
+        remark(f"To explore it in a browser: manyfront serve{where}")
         return code
-    tell("Every result is kept. Run the same command again to go on.")
+    remark("Every result is kept. Run the same command again to go on.")
     return code or int(status.state == "paused")

@@ -33,8 +33,10 @@ _log = logging.getLogger(__name__)
 class Study:
     """Made by `Client.create_study` or `Client.study`. Threads may share it."""
 
+    name: str
+
     def __init__(self, connection: Connection, study: resources.Study) -> None:
-        self.name: str = study.spec.name
+        self.name = study.spec.name
         self._connection = connection
         self._stub = connection.stub
         self._calls = StudyCalls(connection, study.spec)

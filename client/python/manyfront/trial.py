@@ -41,10 +41,12 @@ class Run:
 class Trial:
     """A trial as it was when it was fetched. Its fields are decoded when they are first used."""
 
+    id: int
+
     def __init__(
         self, message: resources_pb2.Trial, variables: Readers, outputs: Sequence[str]
     ) -> None:
-        self.id: int = message.id
+        self.id = message.id
         self._message = message
         self._variables = variables
         self._outputs = outputs

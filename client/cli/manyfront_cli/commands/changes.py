@@ -32,7 +32,7 @@ def steer(
     *,
     aspiration: list[str] | None = None,
     near: list[int] | None = None,
-    method: str | None = None,
+    algorithm: str | None = None,
     budget: int | None = None,
     json: Json = False,
     remote: Remote = REMOTE,
@@ -45,13 +45,13 @@ def steer(
         A value for each objective, as in mass=1.2,frequency=90. Repeat it for several.
     near
         The id of a trial whose objectives become an aspiration. Repeat it for several.
-    method
-        Switch to this method, with its default settings.
+    algorithm
+        Switch to the method of this name, with its default settings.
     budget
         The new total number of simulations.
     """
-    if not (aspiration or near or method):
-        raise InvalidError("say where to steer, with --aspiration, --near or --method")
+    if not (aspiration or near or algorithm):
+        raise InvalidError("say where to steer, with --aspiration, --near or --algorithm")
     points = [parse_pairs(text, "--aspiration") for text in aspiration or []]
     with remote.connect() as client:
         study = client.study(name)
@@ -62,12 +62,12 @@ def steer(
                 )
             points.append({key: trial.outputs[key] for key in calls_of(study).objectives})
         keys: dict[str, Any] = {"aspirations": points} if points else {}
-        if method:
-            keys["name"] = method
+        if algorithm:
+            keys["name"] = algorithm
         try:
             status = study.steer(budget=budget, **keys)
         except InvalidError as error:  # the server speaks of a study file's keys
-            raise InvalidError(str(error).replace("set name to", "set --method to")) from None
+            raise InvalidError(str(error).replace("set name to", "set --algorithm to")) from None
     confirm(status, json)
     if status.state == "finished":
         warn("Nothing more is simulated until its budget is raised, with --budget.")

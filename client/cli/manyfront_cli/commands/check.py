@@ -24,7 +24,7 @@ from manyfront.trial import in_order
 from manyfront.v1.resources_pb2 import FAULT_MACHINE, StudySpec
 from manyfront.wire import fields
 from manyfront_cli.local import open_folder
-from manyfront_cli.options import Json, StudyFile
+from manyfront_cli.options import Flag, Json, StudyFile
 from manyfront_cli.summary import method
 from manyfront_cli.terminal import brief, counted, say, say_fields, say_json, warn
 
@@ -36,7 +36,7 @@ def check(
     /,
     *,
     chosen: Annotated[list[str] | None, Parameter(name="--set")] = None,
-    dry_run: bool = False,
+    dry_run: Flag = False,
     json: Json = False,
     server: str | None = None,
 ) -> int:
@@ -47,7 +47,7 @@ def check(
     Parameters
     ----------
     chosen
-        NAME=VALUE: the value of a variable in that design. May be repeated.
+        NAME=VALUE: the value of a variable in that design. Repeat it for several.
     dry_run
         Write the run's folder, but do not start the program.
     server
@@ -58,7 +58,7 @@ def check(
     with _connect(server) as client:
         status = client.validate(file)
         trial = _first_trial(client, loaded.spec, chosen or [])
-    facts: dict[str, Any] = {"study": status.name, "algorithm": status.algorithm}
+    facts: dict[str, Any] = {"name": status.name, "algorithm": status.algorithm}
     facts["params"] = trial.params
     if not json:
         _show({"Study": _outline(status), "Method": method(status), "Design": trial.params})

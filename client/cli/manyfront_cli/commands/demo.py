@@ -6,8 +6,8 @@ from typing import Literal
 from manyfront import Client, InvalidError, Study
 from manyfront_cli import vehicles
 from manyfront_cli.local import LOCAL, Local
-from manyfront_cli.options import Json
-from manyfront_cli.whole_study import run_study
+from manyfront_cli.options import Flag, Json, Workers
+from manyfront_cli.whole_study import create_or_resume, restate_budget, run_study
 
 BUDGET = 400
 # The workers die with this server, so after a SIGKILL nobody is left to renew their leases.
@@ -19,8 +19,8 @@ def demo(
     /,
     *,
     budget: int | None = None,
-    workers: int = 8,
-    noise: bool = False,
+    workers: Workers = 8,
+    noise: Flag = False,
     out: Path | None = None,
     json: Json = False,
     local: Local = LOCAL,
@@ -32,9 +32,7 @@ def demo(
     model
         car-cab has nine objectives, crash three.
     budget
-        How many simulations to run, by default 400. A higher one carries a finished study on.
-    workers
-        How many run at a time.
+        How many simulations: 400 for a new study. A higher one carries a finished study on.
     noise
         Draw the car cab's four random inputs anew for each run, in a study of its own.
     out
@@ -48,15 +46,15 @@ def demo(
     elif noise:
         raise InvalidError("the crash model has no noise: leave out --noise, or run car-cab")
 
-    def work(study: Study) -> None:
-        study.optimize(simulate, workers=workers, lease=LEASE)
-
-    spec = spec | {"budget": BUDGET if budget is None else budget, "seed": 1}
-
-    def create(client: Client) -> Study:
-        study = client.create_study(spec)
-        if budget not in (None, study.status().budget):  # creating only ever raises it
-            study.update(budget=budget)
+    def open_study(client: Client) -> Study:
+        first_budget = BUDGET if budget is None else budget
+        study = create_or_resume(client, spec | {"budget": first_budget, "seed": 1})
+        if budget is not None:
+            restate_budget(study, budget)
         return study
 
-    return run_study(create, work, local, out=out, json=json)
+    def work(study: Study) -> int:
+        study.optimize(simulate, workers=workers, lease=LEASE)
+        return 0
+
+    return run_study(open_study, work, local, out=out, json=json)

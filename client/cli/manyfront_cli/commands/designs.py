@@ -13,7 +13,7 @@ from manyfront.v1.study_service_pb2 import OUTCOME_DUPLICATE, OUTCOME_RECORDED
 from manyfront.wire import reports
 from manyfront.wire.fields import parse_seconds
 from manyfront_cli.listing import put_table
-from manyfront_cli.options import REMOTE, Json, Name, Remote
+from manyfront_cli.options import REMOTE, Flag, Json, Name, Remote
 from manyfront_cli.progress import BY_HAND
 from manyfront_cli.sheets import Sheet
 from manyfront_cli.terminal import counted, say, say_json, warn
@@ -103,9 +103,9 @@ def import_results(
     with remote.connect() as client:
         sheet = Sheet(client.study(name), table)
         added, known = calls_of(sheet.study).import_results(sheet.evaluations())
-    counts = {"added": added, "known": known, "open": sheet.open_rows}
-    skipped = ", {open} open or withdrawn and so left out" if sheet.open_rows else ""
-    _report(sheet, counts, json, "{added} added, {known} known already" + skipped + ".")
+    counts = {"added": added, "known": known, "left_out": sheet.open_rows}
+    rest = ", {left_out} open or withdrawn and so left out" if sheet.open_rows else ""
+    _report(sheet, counts, json, "{added} added, {known} known already" + rest + ".")
 
 
 def queue(
@@ -113,30 +113,25 @@ def queue(
     table: TableFile,
     /,
     *,
-    repeat: Annotated[
-        bool, Parameter(help="Also designs that the study has already.", show_default=False)
-    ] = False,
+    repeat: Annotated[Flag, Parameter(help="Also designs that the study has already.")] = False,
     json: Json = False,
     remote: Remote = REMOTE,
 ) -> None:
     """Have hand-picked designs simulated next. The table has a column for each variable."""
     with remote.connect() as client:
         study = client.study(name)
-        ids, added = calls_of(study).queue(Sheet(study, table).designs(), repeat)
+        trial_ids, added = calls_of(study).queue(Sheet(study, table).designs(), repeat)
+    known = len(trial_ids) - added
     if json:
-        say_json({"added": added, "ids": ids})
+        say_json({"added": added, "known": known, "trial_ids": trial_ids})
     else:
-        known = (
-            f" {len(ids) - added} known already: --repeat runs them again."
-            if added < len(ids)
-            else ""
-        )
-        say(f"Queued {counted(added, 'design')}.{known}")
+        advice = f" {known} known already: --repeat runs them again." if known else ""
+        say(f"Queued {counted(added, 'design')}.{advice}")
 
 
 def invalidate(
     name: Name,
-    trials: Annotated[list[int], Parameter(help="The ids of finished trials.")],
+    ids: Annotated[list[int], Parameter(help="The ids of finished trials.")],
     /,
     *,
     reason: Annotated[str, Parameter(help="Kept on each trial.", show_default=False)] = "",
@@ -144,8 +139,8 @@ def invalidate(
 ) -> None:
     """Withdraw results that turned out wrong. The records stay; the front is rebuilt."""
     with remote.connect() as client:
-        client.study(name).invalidate(trials, reason)
-    say(f"Withdrew {counted(len(set(trials)), 'result')}.")
+        client.study(name).invalidate(ids, reason)
+    say(f"Withdrew {counted(len(set(ids)), 'result')}.")
 
 
 def _report(sheet: Sheet, counts: dict[str, int], json: bool, sentence: str) -> None:

@@ -57,7 +57,7 @@ def export(
 
 def show(
     name: Name,
-    trial: Annotated[int, Parameter(help="The trial's id.")],
+    id: Annotated[int, Parameter(help="The trial's id.")],
     /,
     *,
     json: Json = False,
@@ -65,7 +65,7 @@ def show(
 ) -> None:
     """Show one trial: its design, outputs, and where and how it was run."""
     with remote.connect() as client:
-        facts = client.study(name).trial(trial).to_dict()
+        facts = client.study(name).trial(id).to_dict()
     if json:
         say_json(facts)
         return

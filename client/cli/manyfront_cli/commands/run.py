@@ -5,17 +5,17 @@ from dataclasses import replace
 from json import dumps, loads
 from pathlib import Path
 
-from manyfront import Client, ConflictError, PausedError, Study
+from manyfront import Client, ConflictError, Study
 from manyfront.files import studyfile
 from manyfront.loop import Ending
 from manyfront.simulator.settings import load_simulator
 from manyfront.simulator.worker import Worker
 from manyfront.study import calls_of
 from manyfront_cli.local import DATA_DIR, LOCAL, Local
-from manyfront_cli.options import Json, StudyFile, Workers
+from manyfront_cli.options import Flag, Json, StudyFile, Workers
 from manyfront_cli.signals import stopped_by_signals
 from manyfront_cli.terminal import warn
-from manyfront_cli.whole_study import run_study
+from manyfront_cli.whole_study import create_or_resume, restate_budget, run_study
 
 
 def run(
@@ -23,7 +23,7 @@ def run(
     /,
     *,
     workers: Workers = 1,
-    amend: bool = False,
+    amend: Flag = False,
     out: Path | None = None,
     json: Json = False,
     local: Local = LOCAL,
@@ -41,11 +41,10 @@ def run(
     loaded = studyfile.load(file)
     simulator = load_simulator(file, loaded)
     local = replace(local, data_dir=local.data_dir or file.parent / DATA_DIR)
-    code = 0
 
-    def create(client: Client) -> Study:
+    def open_study(client: Client) -> Study:
         try:
-            study = client.create_study(file)
+            study = create_or_resume(client, studyfile.to_table(loaded.spec))
         except ConflictError as error:
             study = client.study(loaded.spec.name)
             studyfile.changes(
@@ -60,45 +59,39 @@ def run(
         _follow_edits(study, loaded, simulator.runs / ".last-run.json")
         return study
 
-    def work(study: Study) -> None:
-        nonlocal code
+    def work(study: Study) -> int:
         worker = Worker(study, simulator, workers=workers)
         worker.release_dead_leases()
         with stopped_by_signals(worker) as received:
             ending = worker.run()
         if received:
-            code = 128 + received[0]
-        elif ending is Ending.FINISHED and not study.status().counts.completed:
-            warn(f"Error: no run gave a result. To see why: manyfront check {file}")
-            code = 1
-        elif ending is Ending.PAUSED:
+            return 128 + received[0]
+        if ending is Ending.PAUSED:
             warn(f"Error: {worker.loop.detail}\nThe runs' files are in {simulator.runs}")
-            raise PausedError(worker.loop.detail)
+            return 1
+        if ending is Ending.FINISHED and not study.status().counts.completed:
+            warn(f"Error: no run gave a result. To see why: manyfront check {file}")
+            return 1
+        return 0
 
-    summed_up = run_study(create, work, local, out=out, json=json)
-    return code or summed_up
+    return run_study(open_study, work, local, out=out, json=json)
 
 
 def _follow_edits(study: Study, loaded: studyfile.StudyFile, note: Path) -> None:
-    """Compare the file with what the last run noted of it, since the server cannot.
-
-    A budget that was raised by steering stands until the file's own is edited.
-    """
-    status, budget = study.status(), loaded.spec.budget or None
+    """Compare the file with what the last run noted of it, since the server cannot."""
+    budget = loaded.spec.budget if loaded.spec.HasField("budget") else None
+    completed = study.status().counts.completed
     reading = {key: loaded.simulator.get(key) for key in ("outputs", "results")}
     now = {"uid": calls_of(study).get_study().uid, "budget": budget, "reading": repr(reading)}
     last: dict[str, object] = {}
     with suppress(OSError, ValueError, TypeError):
         last = dict(loads(note.read_bytes()))
     known = last.get("uid") == now["uid"]
-    if status.budget != budget and not (known and last.get("budget") == budget):
-        study.update(budget=budget)
+    if not known or last.get("budget") != budget:
+        restate_budget(study, budget)
+    if known and last.get("reading") != now["reading"] and completed:
         warn(
-            f"The budget was {status.budget or 'open'}, and is now the file's: {budget or 'open'}."
-        )
-    if known and last.get("reading") != now["reading"] and status.counts.completed:
-        warn(
-            f"Warning: the outputs are read otherwise than for the {status.counts.completed:,} "
+            f"Warning: the outputs are read otherwise than for the {completed:,} "
             "results so far. If their values or units differ, give the study a new name, or "
             "withdraw the old results with `manyfront invalidate`."
         )

@@ -8,13 +8,15 @@ from cyclopts import Parameter
 
 from manyfront.errors import Error
 from manyfront.files.text import read_text
+from manyfront_cli.local import DATA_DIR, HTTP, LISTEN, DataDir
+from manyfront_cli.options import Flag
 
 
 def serve(
     *,
-    listen: Annotated[str, Parameter(env_var="MANYFRONT_LISTEN")] = "127.0.0.1:7821",
-    http: Annotated[str, Parameter(env_var="MANYFRONT_HTTP")] = "127.0.0.1:7822",
-    data_dir: Annotated[Path | None, Parameter(env_var="MANYFRONT_DATA_DIR")] = None,
+    listen: Annotated[str, Parameter(env_var="MANYFRONT_LISTEN")] = LISTEN,
+    http: Annotated[str, Parameter(env_var="MANYFRONT_HTTP")] = HTTP,
+    data_dir: DataDir = None,
     redis: Annotated[str | None, Parameter(env_var="MANYFRONT_REDIS")] = None,
     wait_replicas: Annotated[int, Parameter(env_var="MANYFRONT_WAIT_REPLICAS")] = 0,
     key_prefix: Annotated[str, Parameter(env_var="MANYFRONT_KEY_PREFIX")] = "manyfront",
@@ -24,7 +26,7 @@ def serve(
     allow_host: Annotated[
         tuple[str, ...], Parameter(env_var="MANYFRONT_ALLOW_HOST", show_default=False)
     ] = (),
-    insecure: Annotated[bool, Parameter(env_var="MANYFRONT_INSECURE")] = False,
+    insecure: Annotated[Flag, Parameter(env_var="MANYFRONT_INSECURE")] = False,
     log_format: Annotated[
         Literal["text", "json"], Parameter(env_var="MANYFRONT_LOG_FORMAT")
     ] = "text",
@@ -34,20 +36,34 @@ def serve(
 ) -> None:
     """Serve studies to workers and browsers.
 
-    Args:
-        listen: HOST:PORT for gRPC. Port 0 takes a free one.
-        http: HOST:PORT for the dashboard, JSON calls, metrics and probes.
-        data_dir: The embedded store's folder; by default manyfront-data.
-        redis: The URL of an outside Redis. MANYFRONT_REDIS_PASSWORD can hold its password.
-        wait_replicas: Acknowledge a change only once this many Redis replicas have it.
-        key_prefix: Starts every Redis key, so that several services can share one Redis.
-        tls_cert: The server's certificate chain, as PEM.
-        tls_key: Its private key, as PEM.
-        tokens_file: One ROLE:TOKEN a line, as read, work or admin. See also MANYFRONT_TOKENS.
-        allow_host: A name by which browsers reach the server or its proxy. Can be repeated.
-        insecure: Listen beyond loopback without TLS or without tokens.
-        log_format: Text for people, or one JSON object a line.
-        log_level: At debug, every call is logged.
+    Parameters
+    ----------
+    listen
+        HOST:PORT for gRPC. Port 0 takes a free one.
+    http
+        HOST:PORT for the dashboard, JSON calls, metrics and probes.
+    data_dir
+        The embedded store's folder; by default manyfront-data.
+    redis
+        The URL of an outside Redis. MANYFRONT_REDIS_PASSWORD can hold its password.
+    wait_replicas
+        Acknowledge a change only once this many Redis replicas have it.
+    key_prefix
+        Starts every Redis key, so that several services can share one Redis.
+    tls_cert
+        The server's certificate chain, as PEM.
+    tls_key
+        Its private key, as PEM.
+    tokens_file
+        One ROLE:TOKEN a line, as read, work or admin. See also MANYFRONT_TOKENS.
+    allow_host
+        A name by which browsers reach the server or its proxy. Repeat it for several.
+    insecure
+        Listen beyond loopback without TLS or without tokens.
+    log_format
+        Text for people, or one JSON object a line.
+    log_level
+        At debug, every call is logged.
     """
     from manyfront_server import server
     from manyfront_server.api import logs
@@ -60,7 +76,7 @@ def serve(
     settings = server.Settings(
         listen=listen,
         http=http,
-        data_dir=data_dir or server.Settings.data_dir,
+        data_dir=data_dir or DATA_DIR,
         redis=redis,
         redis_password=os.environ.get("MANYFRONT_REDIS_PASSWORD", "").rstrip("\r\n") or None,
         wait_replicas=wait_replicas,

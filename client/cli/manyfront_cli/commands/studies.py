@@ -7,19 +7,19 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from manyfront import Error
-from manyfront_cli.options import REMOTE, Json, Name, Remote, StudyFile
+from manyfront_cli.options import REMOTE, Flag, Json, Name, Remote, StudyFile
 from manyfront_cli.summary import confirm
 from manyfront_cli.terminal import counted, say, say_json, say_table
 
 
 def create(file: StudyFile, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
-    """Create a study from a study file. The same file again changes nothing."""
+    """Create a study from a study file. The same file again can only raise its budget."""
     with remote.connect() as client:
         confirm(client.create_study(file).status(), json)
 
 
 def list_studies(*, json: Json = False, remote: Remote = REMOTE) -> None:
-    """List the studies on a server."""
+    """List the studies."""
     with remote.connect() as client:
         studies = client.studies()
     if json:
@@ -59,7 +59,7 @@ def delete(
     name: Name,
     /,
     *,
-    yes: Annotated[bool, Parameter(help="Do not ask.", show_default=False)] = False,
+    yes: Annotated[Flag, Parameter(help="Do not ask.")] = False,
     remote: Remote = REMOTE,
 ) -> None:
     """Delete a study with all its trials. This cannot be undone."""

@@ -18,11 +18,11 @@ from manyfront.wire import fields
 Spec = str | os.PathLike[str] | Mapping[str, Any]
 
 MOST_CHARACTERS = 4 * 2**20
+VARIABLE_KEYS = ("low", "high", "log", "integer", "values", "choices", "unit")
 CHANGEABLE = ("budget", "algorithm", "variables", "constraints", "rules", "stop")
 
 _SECTIONS = ("variables", "objectives", "constraints", "rules")
 _KEYS = (*StudySpec.DESCRIPTOR.fields_by_name, "simulator")
-_VARIABLE_KEYS = ("low", "high", "log", "integer", "values", "choices", "unit")
 _LISTS = {"values": "ordered", "choices": "choices"}
 _EXAMPLES = {
     "variables": '{ low = 0, high = 1 }, { values = [1, 2, 5] } or { choices = ["a", "b"] }',
@@ -126,7 +126,7 @@ def _fill_entry(message: Message, entry: object, section: str, path: str) -> Non
     if not isinstance(entry, Mapping):
         raise fields.wrong(path, f"like {_EXAMPLES[section]}", entry)
     if isinstance(message, Variable):
-        _fill_variable(message, fields.check_table(entry, path, _VARIABLE_KEYS), path)
+        _fill_variable(message, fields.check_table(entry, path, VARIABLE_KEYS), path)
     else:
         fields.fill(message, entry, path, without=["name"])
 

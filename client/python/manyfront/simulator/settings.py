@@ -21,10 +21,13 @@ from manyfront.wire import fields
 
 PARAMS, DAKOTA_PARAMS = "params.json", "params.in"
 
-_KEYS = (
+KEYS = (
     *("command", "function", "timeout", "environment", "stdin", "exit_codes", "failures"),
     *("templates", "copy", "link", "dakota", "results", "outputs", "folder", "keep"),
 )
+PATTERN_KEYS = ("pattern", "file", "take", "scale")
+SIGN_KEYS = ("pattern", "file", "fault")
+
 _FAULTS = ("design", "machine")
 _SCRIPTS = {".py", ".sh", ".m", ".r", ".jl", ".js", ".pl", ".rb", ".tcl", ".jar", ".ps1", ".bat"}
 
@@ -91,7 +94,7 @@ def _corner(variable: Variable, index: int) -> float | int | str | bool:
 
 
 def _parse(table: Mapping[str, Any], spec: StudySpec, home: Path) -> Simulator:
-    fields.check_table(table, "simulator", _KEYS)
+    fields.check_table(table, "simulator", KEYS)
     if ("command" in table) == ("function" in table):
         raise InvalidError(
             '[simulator] needs either command = ["./run.sh"] or function = "module:function"'
@@ -267,7 +270,7 @@ def _sources(table: Mapping[str, Any], key: str, home: Path, runs: Path) -> dict
 
 def _pattern(value: object, path: str) -> Pattern:
     given = {"pattern": value} if isinstance(value, str) else value
-    table = fields.check_table(given, path, ("pattern", "file", "take", "scale"))
+    table = fields.check_table(given, path, PATTERN_KEYS)
     expression = _expression(table, path)
     if expression.groups > 1:
         raise InvalidError(
@@ -285,7 +288,7 @@ def _pattern(value: object, path: str) -> Pattern:
 
 def _sign(value: object, path: str) -> Sign:
     given = {"pattern": value} if isinstance(value, str) else value
-    table = fields.check_table(given, path, ("pattern", "file", "fault"))
+    table = fields.check_table(given, path, SIGN_KEYS)
     files = (_inside(table["file"], f"{path}.file"),) if "file" in table else (STDOUT, STDERR)
     fault = _one_of(table.get("fault", "design"), f"{path}.fault", _FAULTS)
     return Sign(_expression(table, path), files, fault)

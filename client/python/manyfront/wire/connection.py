@@ -24,7 +24,6 @@ TIMEOUT = 60.0
 LONG_TIMEOUT = 900.0
 
 _ADDRESS = re.compile(r"(?P<tls>https://)?(?P<host>[\w.-]+|\[[\w:.%]+\]):(?P<port>[0-9]{1,5})/?")
-_LOOPBACK = re.compile(r"localhost|127(\.\d+){3}|\[::1\]", re.IGNORECASE)
 # gRPC may report a connection that broke in the middle of a call as UNKNOWN or INTERNAL.
 _BROKEN_STREAM = re.compile("Stream removed|Received RST_STREAM")
 _CODE = grpc.StatusCode
@@ -137,6 +136,10 @@ class Connection:
         )
 
 
+def is_loopback(host: str) -> bool:
+    return bool(re.fullmatch(r"localhost|127(\.\d+){3}|\[::1\]", host, re.IGNORECASE))
+
+
 def new_id() -> str:
     """Name a request or an upload, so that the server knows it when it is repeated."""
     return os.urandom(16).hex()
@@ -157,7 +160,7 @@ def _open_channel(address: str, tls_ca: Path | None) -> grpc.Channel:
             "or https://HOST:PORT for TLS"
         )
     # https_proxy is for the web, and seldom leads to a server nearby. grpc_proxy is meant for us.
-    proxy = "grpc_proxy" in os.environ and not _LOOPBACK.fullmatch(match["host"])
+    proxy = "grpc_proxy" in os.environ and not is_loopback(match["host"])
     options = [
         ("grpc.enable_http_proxy", int(proxy)),
         ("grpc.enable_retries", 0),
