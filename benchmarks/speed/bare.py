@@ -3,10 +3,10 @@
 python -m benchmarks.speed.bare PORT REDIS_URL
 """
 
-import asyncio
 import sys
 
 import grpc
+import uvloop
 
 from manyfront_server.store import location
 from manyfront_server.store.connection import Connection
@@ -30,4 +30,4 @@ async def serve(port, url):
 
 
 if __name__ == "__main__":
-    asyncio.run(serve(*sys.argv[1:]))
+    uvloop.run(serve(*sys.argv[1:]))

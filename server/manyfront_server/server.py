@@ -26,6 +26,11 @@ from manyfront_server.store.errors import StoreError
 from manyfront_server.store.store import Store
 from manyfront_server.studies.service import Studies
 
+if sys.platform == "win32":
+    from asyncio import run
+else:
+    from uvloop import run  # the same, and a call takes about a twentieth less time
+
 _log = logging.getLogger(__name__)
 
 _GRACE_SECONDS = 10.0  # for the calls in progress when the server is stopped
@@ -39,9 +44,9 @@ class StartError(Exception):
 class Settings:
     """The options of `manyfront serve`. `tokens` is the text of the tokens, by where it is from."""
 
-    listen: str = "127.0.0.1:7821"
-    http: str = "127.0.0.1:7822"
-    data_dir: Path = Path("manyfront-data")
+    listen: str
+    http: str
+    data_dir: Path | None = None  # for the embedded store, unless `redis` is given
     redis: str | None = field(default=None, repr=False)
     redis_password: str | None = field(default=None, repr=False)
     wait_replicas: int = 0
@@ -79,7 +84,7 @@ def serve(settings: Settings) -> None:
             _log.info("stopping")
 
     _allow_many_connections()
-    asyncio.run(main())
+    run(main())
 
 
 @contextmanager
@@ -98,7 +103,7 @@ def running(settings: Settings) -> Iterator[Server]:
                 raise
             started.set_exception(error)
 
-    thread = threading.Thread(target=lambda: asyncio.run(main()), name="server", daemon=True)
+    thread = threading.Thread(target=lambda: run(main()), name="server", daemon=True)
     thread.start()
     try:
         yield started.result()
@@ -147,6 +152,7 @@ async def _open_studies(settings: Settings, stack: AsyncExitStack) -> Studies:
     else:
         from manyfront_server.store.embedded import embedded  # needs Unix to import
 
+        assert settings.data_dir
         where = stack.enter_context(embedded(settings.data_dir))
     connection = Connection(where, settings.wait_replicas)
     stack.push_async_callback(connection.close)

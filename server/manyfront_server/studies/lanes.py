@@ -15,6 +15,7 @@ from typing import Any, Generic, TypeVar
 from manyfront_server.store.store import Loaded, Store
 from manyfront_server.studies.changes import asking
 from manyfront_server.studies.errors import RefusalError, damaged, no_study
+from manyfront_server.studies.spec.checks import check_study_name
 from manyfront_server.studies.state import arrays, ledger, logs
 from manyfront_server.studies.state.clock import Clock
 from manyfront_server.studies.state.study import Study
@@ -62,7 +63,6 @@ class Lane:
         self._store = store
         self._clock = clock
         self._study: Study | None = None
-        self._definition_bytes = 0
         self._current = False  # whether the cached study is one that was stored
         self._waiting: list[Job] = []
         self._slowest = 0.0
@@ -71,11 +71,7 @@ class Lane:
 
     @property
     def nbytes(self) -> int:
-        if (study := self._study) is None:
-            return 0
-        trials = len(study.open) + len(study.state.population)
-        size = trials * (1000 + 8 * ledger.width(study.problem)) + 20 * self._definition_bytes
-        return size + study.digests.nbytes + (study.rows.nbytes if study.rows else 0)
+        return self._study.nbytes if self._study else 0
 
     def submit(self, call: Call[T]) -> asyncio.Future[T]:
         future = asyncio.get_running_loop().create_future()
@@ -186,7 +182,7 @@ class Lane:
         study = Study(definition)
         if old is not None and old.definition.uid == study.definition.uid:
             study.digests, study.rows = old.digests, old.rows
-        self._study, self._definition_bytes = study, len(loaded.head.definition)
+        self._study = study
         return study
 
     async def _fetch(self, study: Study, calls: Sequence[Call[Any]]) -> bool:
@@ -241,6 +237,7 @@ class Lanes:
         if name in self._lanes:
             self._lanes.move_to_end(name)
         else:
+            check_study_name(name)
             self.trim()
             self._lanes[name] = Lane(name, self._store, self._clock)
         return self._lanes[name]

@@ -6,7 +6,6 @@ import logging
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
@@ -25,7 +24,6 @@ from manyfront_server.studies.state.clock import TICK_SECONDS, Clock
 from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Answer
 
-T = TypeVar("T")
 WAITS_FOR = (api.SHORTAGE_WAITING, api.SHORTAGE_PAUSED)
 # Only Redis knows of lapsed leases and other servers' changes, so a waiting Ask looks this often.
 POLL_SECONDS = 1.0
@@ -138,12 +136,13 @@ class Studies:
         call = Call(
             lambda study: asking.ask(study, request, key), request.count or 1, key, leases=True
         )
-        end = time.monotonic() + request.wait.ToMilliseconds() / 1000
+        start = time.monotonic()
         while True:
-            response = await self._submit(request.study, call)
-            left = end - time.monotonic()
-            waits = response.shortage in WAITS_FOR and not response.finished
-            if response.trials or not waits or left <= 0 or self._draining:
+            response = await self._lanes[request.study].submit(call)
+            if response.shortage not in WAITS_FOR or response.finished or response.trials:
+                return response
+            left = start + request.wait.ToMilliseconds() / 1000 - time.monotonic()
+            if left <= 0 or self._draining:
                 return response
             await self._lanes[request.study].news(min(left, POLL_SECONDS))
 
@@ -155,7 +154,7 @@ class Studies:
             records=[report.trial_id for report in request.reports],
             suspects=any(report.HasField("failure") for report in request.reports),
         )
-        return await self._submit(request.study, call)
+        return await self._lanes[request.study].submit(call)
 
     async def heartbeat(self, request: api.HeartbeatRequest) -> api.HeartbeatResponse:
         checks.check_study_name(request.study)
@@ -173,7 +172,7 @@ class Studies:
         limits.short_text("request_id", request.request_id)
         key = request.request_id and f"queue:{request.request_id}"
         call = Call(lambda study: edits.queue(study, request, key), len(request.designs), key)
-        return await self._submit(request.study, call)
+        return await self._lanes[request.study].submit(call)
 
     async def import_trials(self, request: api.ImportTrialsRequest) -> api.ImportTrialsResponse:
         limits.per_call("evaluations", len(request.evaluations))
@@ -193,8 +192,8 @@ class Studies:
                 study.changes.uploads.append(upload.id)
             return answer
 
-        answer = await self._submit(
-            request.study, Call(apply, limits.TRIALS_PER_CALL, key, ledger=True, withdrawn=True)
+        answer = await self._lanes[request.study].submit(
+            Call(apply, limits.TRIALS_PER_CALL, key, ledger=True, withdrawn=True)
         )
         return api.ImportTrialsResponse(added=answer.added, skipped=answer.skipped)
 
@@ -205,7 +204,7 @@ class Studies:
         call = Call(
             lambda study: edits.invalidate(study, request), records=request.trial_ids, ledger=True
         )
-        await self._submit(request.study, call)
+        await self._lanes[request.study].submit(call)
         return api.InvalidateTrialsResponse(study=(await self._reader.view(request.study)).study())
 
     async def restore_study(self, request: api.RestoreStudyRequest) -> api.RestoreStudyResponse:
@@ -238,14 +237,10 @@ class Studies:
         created = await self._store.create(name, await asyncio.to_thread(study.gather))
         return await self._reader.view(name), created
 
-    def _submit(self, name: str, call: Call[T]) -> asyncio.Future[T]:
-        checks.check_study_name(name)
-        return self._lanes[name].submit(call)
-
     async def _edit(
         self, name: str, edit: Callable[[Study], None], *, ledger: bool = False
     ) -> pb.Study:
-        await self._submit(name, Call(edit, ledger=ledger))
+        await self._lanes[name].submit(Call(edit, ledger=ledger))
         return (await self._reader.view(name)).study()
 
     async def _upload(self, name: str, upload: api.Upload, content: bytes) -> list[bytes] | None:

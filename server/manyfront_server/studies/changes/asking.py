@@ -1,7 +1,5 @@
 """Ask: which trials go out, and why not more."""
 
-import heapq
-
 import numpy as np
 from google.protobuf.duration_pb2 import Duration
 
@@ -26,8 +24,10 @@ def check(request: api.AskRequest) -> None:
     limits.per_call("count", request.count)
     limits.short_text("request_id", request.request_id)
     limits.short_text("worker", request.worker, limits.LABEL)
-    _check_duration("lease", request.lease, limits.LEASE_SECONDS)
-    _check_duration("wait", request.wait, limits.WAIT_SECONDS)
+    if request.HasField("lease"):
+        _check_duration("lease", request.lease, limits.LEASE_SECONDS)
+    if request.HasField("wait"):
+        _check_duration("wait", request.wait, limits.WAIT_SECONDS)
 
 
 def ask(study: Study, request: api.AskRequest, key: str) -> api.AskResponse:
@@ -46,10 +46,10 @@ def ask(study: Study, request: api.AskRequest, key: str) -> api.AskResponse:
     answer = Answer(ids=[r.id for r in records], attempts=[r.attempt for r in records])
     if records and key:
         study.remember(key, answer)
-    if records and not study.progress.pace:
+    if not records:
+        selection.settle(study)  # it may have just turned out to be finished
+    elif not study.progress.pace:
         status.mark_pace(study.progress, study.now.service)
-    if study.inbox and status.finished(study.definition, study.progress):
-        selection.select(study)
     return _response(study, answer, wanted)
 
 
@@ -75,25 +75,24 @@ def _reclaim(study: Study, wanted: int) -> None:
     """Ends only as many lapsed leases as are needed now. A heartbeat still revives the others."""
     if not study.lapsed:
         return
-    ready = sum(record.charged for record in study.queued.values())
     for id_ in list(study.lapsed):
-        if ready >= wanted:
+        if study.retries >= wanted:
             break
-        record = study.open[id_]
         study.changes.lapsed.append(id_)
-        failures.retry(study, record, "The lease expired: the worker died or lost contact.")
-        ready += record.state == pb.TRIAL_STATE_QUEUED
+        failures.retry(
+            study, study.open[id_], "The lease expired: the worker died or lost contact."
+        )
     failures.pause_if_broken(study)
     selection.settle(study)  # a generation may have ended with an abandoned trial
 
 
 def _from_queue(study: Study, wanted: int) -> list[Record]:
     """The first that the budget has room for. Any that the spec now forbids are dropped."""
-    while study.queued:
-        first = heapq.nsmallest(wanted, study.queued.values(), lambda r: (not r.charged, r.id))
+    while study.queue:
+        first = [study.open[id_] for _, id_ in study.queue[:wanted]]
         allowed = study.problem.searchable(study.coordinates(first))
         if allowed.all():
-            return first[: int(min(wanted, study.room + sum(r.charged for r in first)))]
+            return first[: int(min(wanted, study.room + study.retries))]
         for row in np.flatnonzero(~allowed):
             first[row].reason = "The bounds or rules changed, and no longer allow this design."
             study.move(first[row], pb.TRIAL_STATE_ABANDONED, charged=False)
@@ -134,7 +133,7 @@ def worth_asking(study: Study) -> bool:
     """Whether an Ask that is waiting would now get another answer."""
     if study.progress.paused:
         return False
-    return not study.generational or bool(study.queued) or _generation_room(study) > 0
+    return not study.generational or bool(study.queue) or _generation_room(study) > 0
 
 
 def _check_duration(field: str, duration: Duration, most: int) -> None:

@@ -18,6 +18,7 @@ from manyfront_server.studies.v1.records_pb2 import Record
 Verdict = tuple[api.Outcome.ValueType, str]
 RECORDED: Verdict = api.OUTCOME_RECORDED, ""
 DUPLICATE: Verdict = api.OUTCOME_DUPLICATE, ""
+FAULTS = frozenset(pb.Fault.values())
 HINTS = 3  # a call
 DETAIL_BYTES = 380  # so that 10,000 receipts fit in a reply
 
@@ -116,7 +117,7 @@ def _judge(study: Study, report: api.Report, *, hint: bool) -> Verdict:
     failed = report.HasField("failure")
     fault = report.failure.fault or pb.FAULT_DESIGN
     try:
-        if fault not in pb.Fault.values():
+        if fault not in FAULTS:
             raise ValueError(f"failure.fault = {fault} is not a known fault")
         outputs = split(study.problem, report.outputs, failed=failed, hint=hint)
     except ValueError as error:

@@ -5,6 +5,7 @@ design stays the same when bounds change.
 """
 
 import math
+import struct
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -50,6 +51,7 @@ class Variables:
         self.unordered = np.array([variable.HasField("choices") for variable in variables])
         self._any_log, self._any_whole = bool(self.log.any()), bool(self.whole.any())
         self._columns = list(zip(self.names, self.whole.tolist(), self.lists, strict=True))
+        self._unpack = struct.Struct(f"<{len(self.names)}d").unpack
 
         # Each whole value owns the stretch that rounds to it, the two at the ends included.
         margin = np.where(self.whole, 0.5, 0.0)
@@ -106,8 +108,9 @@ class Variables:
         inside: Bools = ((coordinates >= self.low) & (coordinates <= self.high)).all(axis=1)
         return inside
 
-    def write(self, coordinates: Sequence[float], trial: Trial) -> None:
-        params = trial.params
+    def write(self, design: bytes, trial: Trial) -> None:
+        """Sets the trial's params from packed coordinates."""
+        params, coordinates = trial.params, self._unpack(design)
         for (name, whole, values), coordinate in zip(self._columns, coordinates, strict=True):
             if not whole:
                 params[name].number = coordinate

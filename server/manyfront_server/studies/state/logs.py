@@ -1,6 +1,7 @@
 """Cached copies of a study's two append-only logs: design digests, and results."""
 
 import hashlib
+import struct
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -77,7 +78,7 @@ class Digests(Log):
         return 110 * self._count
 
     def _add(self, content: bytes) -> None:
-        digests = np.frombuffer(content, "<u8").tolist()
+        digests = struct.unpack(f"<{len(content) // 8}Q", content)
         first = self._count + 1
         self._count += len(digests)
         self.trials.update(zip(digests, range(first, self._count + 1), strict=True))

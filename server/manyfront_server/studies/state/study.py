@@ -5,6 +5,7 @@ Nothing here waits or does I/O. `lanes` fetches what a call needs first and comm
 
 import math
 import zlib
+from bisect import bisect_left, insort
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -25,11 +26,15 @@ COUNTED_AS: dict[int, str] = {
     number: name.removeprefix("TRIAL_STATE_").lower() for name, number in pb.TrialState.items()
 }
 
+# Whether a queued trial has no place in the budget yet, and its id. So retries come first.
+Place = tuple[bool, int]
+
 
 class Study:
     """
     Attributes:
-        open, queued: the trials that are leased or queued, and only the queued ones.
+        open: the trials that are leased or queued.
+        queue: the places of the queued ones, in order.
         inbox: completed trials that wait for selection.
         spare: designs bred ahead since the last selection. The stored copy is not written again
             as they are used, so it may hold some that the study now has.
@@ -43,7 +48,7 @@ class Study:
         self.progress = Progress()
         self.notes = Notes()
         self.open: dict[int, Record] = {}
-        self.queued: dict[int, Record] = {}
+        self.queue: list[Place] = []
         self.inbox: list[Record] = []
         self.spare: list[bytes] = []
         self.digests = logs.Digests()
@@ -61,6 +66,7 @@ class Study:
         self.problem = Problem(definition.spec, definition.outputs)
         self.plan = definitions.plan(definition, self.problem)
         self.generational = definition.algorithm.mode == MODE_GENERATIONAL
+        self._definition_bytes = definition.ByteSize()
         self._redefined = True
 
     def take_over(
@@ -73,7 +79,9 @@ class Study:
         self._stored = {"progress": progress, "notes": notes}
         self.progress, self.notes = Progress.FromString(progress), Notes.FromString(notes)
         self.open = {id_: records[id_] for id_ in open_ids}
-        self.queued = {i: r for i, r in self.open.items() if r.state == pb.TRIAL_STATE_QUEUED}
+        self.queue = sorted(
+            _place(r) for r in self.open.values() if r.state == pb.TRIAL_STATE_QUEUED
+        )
         self.inbox = [records[id_] for id_ in self.progress.inbox]
         self.spare = arrays.spare(memory, len(self.problem.variables.names))
         population = [records[id_] for id_ in arrays.population(memory)]
@@ -87,6 +95,18 @@ class Study:
         )
 
     # Reading
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory that it takes."""
+        trials = len(self.open) + len(self.state.population)
+        size = trials * (1000 + 8 * ledger.width(self.problem)) + 20 * self._definition_bytes
+        return size + self.digests.nbytes + (self.rows.nbytes if self.rows else 0)
+
+    @property
+    def retries(self) -> int:
+        """How many queued trials hold a place in the budget already."""
+        return bisect_left(self.queue, (True, 0))
 
     @property
     def room(self) -> float:
@@ -150,6 +170,8 @@ class Study:
     ) -> None:
         """The one place where a trial's state changes, with all that counts or lists it."""
         id_, before, changes, counts = record.id, record.state, self.changes, self.progress.counts
+        if before == pb.TRIAL_STATE_QUEUED:
+            del self.queue[bisect_left(self.queue, _place(record))]
         if before:
             setattr(counts, COUNTED_AS[before], getattr(counts, COUNTED_AS[before]) - 1)
         setattr(counts, COUNTED_AS[state], getattr(counts, COUNTED_AS[state]) + 1)
@@ -157,14 +179,13 @@ class Study:
         self.progress.charged += charged - record.charged
         record.state, record.charged = state, charged
         self._changed[id_] = self.at_hand[id_] = record
-        self.queued.pop(id_, None)
         if state in OPEN:
             self.open[id_] = record
             changes.opened[id_] = lease
             if lease:
                 self.first_deadline = min(self.first_deadline, lease.deadline)
             else:
-                self.queued[id_] = record
+                insort(self.queue, _place(record))
         elif before in OPEN:
             del self.open[id_]
             changes.opened.pop(id_, None)
@@ -270,6 +291,10 @@ class Study:
         self._new_digest_log: list[bytes] = []
         self._new_rows: list[bytes] = []
         self._redefined = False
+
+
+def _place(record: Record) -> Place:
+    return not record.charged, record.id
 
 
 def pack(coordinates: Sequence[float] | engine.Floats) -> bytes:

@@ -72,10 +72,8 @@ def add_trials(
     lapsed: Collection[int] = (),
 ) -> None:
     """Brief trials hold what a worker needs, and have a size that is known beforehand."""
-    variables = problem.variables
-    designs = unpack((record.design for record in records), len(variables.names)).tolist()
     feasible = {} if brief else _feasible(problem, records)
-    for record, design in zip(records, designs, strict=True):
+    for record in records:
         trial = trials.add(
             id=record.id,
             state=pb.TRIAL_STATE_QUEUED if record.id in lapsed else record.state,
@@ -83,7 +81,7 @@ def add_trials(
             origin=record.origin,
             reason=record.reason[:BRIEF_REASON] if brief else record.reason,
         )
-        variables.write(design, trial)
+        problem.variables.write(record.design, trial)
         if not brief:
             trial.feasible = feasible.get(record.id, False)
             _add_details(trial, problem, record)
