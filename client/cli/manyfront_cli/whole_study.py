@@ -69,11 +69,8 @@ def run_study(
     remark = warn if json else say
     remark(f"\nWrote the front, {counted(len(front), 'design')}, to {out}.")
     if status.state == "finished":
-        where = (
-            ""
-            if local.folder == usual_folder()
-            else f" --data-dir {shlex.quote(str(local.folder))}"
-        )
+        flag = f" --data-dir {shlex.quote(str(local.folder))}"
+        where = "" if local.folder == usual_folder() else flag
         remark(f"To choose a design: manyfront pick {shlex.quote(study.name)}{where}")
         remark(f"To explore it in a browser: manyfront serve{where}")
         return code

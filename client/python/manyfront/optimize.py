@@ -19,13 +19,13 @@ from manyfront.wire.calls import StudyCalls
 
 Simulate = Callable[[dict[str, Any]], Mapping[str, Any]]
 
-
 _log = logging.getLogger(__name__)
 
 
 def optimize(
     calls: StudyCalls, simulate: Simulate, executor: Executor | None, options: Options
 ) -> None:
+    """The body of `Study.optimize`."""
     if not callable(simulate):
         raise fields.wrong("simulate", "a function of the parameters", simulate)
     faults = 0
