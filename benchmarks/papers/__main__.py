@@ -11,10 +11,8 @@ PARTS = {
     part.__name__.replace("_", "-"): part
     for part in (
         deb_jain.nsga3,
-        deb_jain.few_directions,
-        deb_jain.auto,
         whole_front.whole_front,
-        deb_jain.asynchronous,
+        deb_jain.few_directions,
         seada_deb.unsga3,
         many.theta,
         many.maoea_igd,

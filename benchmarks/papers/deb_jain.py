@@ -1,12 +1,29 @@
 """NSGA-III and `auto` on the rows of Deb and Jain's tables."""
 
+import math
+from collections.abc import Iterator
+from statistics import geometric_mean
+from typing import Any
+
 import numpy as np
 
+from benchmarks import driver
 from benchmarks.papers import nadir, peer, problems, runs
 from benchmarks.papers.rows import ROWS, SIZES, Row
-from manyfront_server.engine import Settings, simplex
+from manyfront_server.engine import Floats, Settings, simplex
 
-_FEW = [row for row in ROWS if row.objectives <= 5]
+# Each row's label, the paper's figure and ours.
+Figures = Iterator[tuple[str, float, float]]
+
+_COMPARISONS = (
+    "NSGA-III / paper",
+    "`auto` / paper",
+    "`auto` / pymoo",
+    "Asynchronous / generational",
+)
+_FLATTERING = "dtlz4-15"  # the paper's median run lost part of the front
+_SCATTERED = "dtlz3-15"  # its runs differ too much for a few seeds
+_PAPER_SEEDS = range(1, 21)
 # Problem, objectives, scale base, population, generations, the paper's median IGD.
 _TABLE_XI = [
     ("dtlz1", 3, 10, 28, 600, 9.870e-3),
@@ -27,48 +44,40 @@ _TABLE_XIII = {
 }
 
 
-def _median(row: Row, name: str, seeds: range) -> float:
-    return float(np.median(row.igds(row.settings(name), seeds)))
-
-
-def _beside_paper(name: str, seeds: range) -> None:
-    runs.heading("Row", "Paper", name, "Ratio")
-    ratios = []
-    for row in ROWS:
-        median = _median(row, name, seeds)
-        ratios.append(median / row.median)
-        runs.line(row.label, row.median, median, ratios[-1])
-    runs.line("geometric mean", "", "", runs.geometric_mean(ratios))
-
-
 def nsga3(seeds: range) -> None:
-    """NSGA-III's median IGD on the 45 rows of tables III, V, VIII and IX."""
-    _beside_paper("nsga3", seeds)
+    """NSGA-III, auto, pymoo and asynchrony on the 45 rows of tables III, V, VIII and IX."""
+    runs.heading("Row", "Paper", "NSGA-III", *_COMPARISONS)
+    columns: dict[str, dict[str, float]] = {name: {} for name in _COMPARISONS}
+    for row in ROWS:
+        ours, auto = (np.median(row.igds(row.settings(name), seeds)) for name in ("nsga3", "auto"))
+        ratios = [ours / row.median, auto / row.median]
+        if row.objectives <= 5:
+            ratios += [auto / np.median(peer.igds(row, seeds)), _asynchronous(row, seeds) / ours]
+        for column, ratio in zip(columns.values(), ratios, strict=False):
+            column[row.label] = ratio
+        cells = (f"{c[row.label]:.2g}" if row.label in c else "" for c in columns.values())
+        runs.line(row.label, row.median, ours, *cells)
+
+    columns[f"{_COMPARISONS[0]}, without {_FLATTERING}"] = {
+        label: ratio for label, ratio in columns[_COMPARISONS[0]].items() if label != _FLATTERING
+    }
+    runs.heading("Ratio", "Rows", "Geometric mean")
+    for name, column in columns.items():
+        runs.line(name, len(column), f"{geometric_mean(column.values()):.3g}")
+
+    row = next(row for row in ROWS if row.label == _SCATTERED)
+    igds = row.igds(row.settings("nsga3"), _PAPER_SEEDS)
+    print(
+        f"\n{row.label} over {len(igds)} runs: {min(igds):.2g} to {max(igds):.2g}, median"
+        f" {np.median(igds):.2g}, or {np.median(igds) / row.median:.2g} times the paper's"
+    )
 
 
-def auto(seeds: range) -> None:
-    """auto on the same rows, and beside pymoo's NSGA-III at three and five objectives."""
-    _beside_paper("auto", seeds)
-    runs.heading("Row", "pymoo", "auto", "Ratio")
-    ratios = []
-    for row in _FEW:
-        theirs, ours = float(np.median(peer.igds(row, seeds))), _median(row, "auto", seeds)
-        ratios.append(ours / theirs)
-        runs.line(row.label, theirs, ours, ratios[-1])
-    runs.line("geometric mean", "", "", runs.geometric_mean(ratios))
-
-
-def asynchronous(seeds: range) -> None:
-    """NSGA-III with 64 trials in flight and shuffled results, beside generational."""
-    runs.heading("Row", "Generational", "Asynchronous", "Ratio")
-    ratios = []
-    for row in _FEW:
-        # The population changes only at a selection, so its results arrive in one tell.
-        arrival = {"in_flight": 64, "together": SIZES[row.objectives][1] // 8}
-        median = float(np.median(row.igds(row.settings("nsga3", "asynchronous"), seeds, **arrival)))
-        ratios.append(median / _median(row, "nsga3", seeds))
-        runs.line(row.label, median / ratios[-1], median, ratios[-1])
-    runs.line("geometric mean", "", "", runs.geometric_mean(ratios))
+def _asynchronous(row: Row, seeds: range) -> float:
+    """NSGA-III's median IGD with 64 trials in flight and shuffled results."""
+    # The population changes only at a selection, so its results arrive in one tell.
+    arrival = {"in_flight": 64, "together": SIZES[row.objectives][1] // 8}
+    return float(np.median(row.igds(row.settings("nsga3", "asynchronous"), seeds, **arrival)))
 
 
 def few_directions(seeds: range) -> None:
@@ -77,13 +86,17 @@ def few_directions(seeds: range) -> None:
         runs.heading(f"Table {table}", "Paper", "Ours", "Ratio")
         ratios = []
         for label, paper, ours in figures(seeds):
-            ratios.append(ours / paper)
-            runs.line(label, paper, ours, ratios[-1])
-        runs.line("geometric mean", "", "", runs.geometric_mean(ratios))
+            reached = math.isfinite(ours)
+            runs.line(label, paper, ours, ours / paper if reached else "")
+            if reached:
+                ratios.append(ours / paper)
+        runs.line(f"geometric mean of {len(ratios)}", "", "", geometric_mean(ratios))
 
 
-def _median_igd(label, case, targets, generations, seeds, **given) -> float:
-    def measure(study) -> float:
+def _median_igd(
+    label: str, case: problems.Case, targets: Floats, generations: int, seeds: range, **given: Any
+) -> float:
+    def measure(study: driver.Study) -> float:
         return case.igd(runs.reported(study), targets)
 
     settings = Settings(name="nsga3", mode="generational", **given)
@@ -91,7 +104,7 @@ def _median_igd(label, case, targets, generations, seeds, **given) -> float:
     return float(np.median(runs.measured(label, case.problem, settings, budget, seeds, measure)))
 
 
-def _supplied(seeds: range):
+def _supplied(seeds: range) -> Figures:
     for name, objectives, base, population, generations, paper in _TABLE_XI:
         label, case = f"scaled_{name}-{objectives}", problems.case(name, objectives, base)
         weights = np.random.default_rng(0).uniform(0.4, 0.6, (5, objectives))
@@ -100,7 +113,7 @@ def _supplied(seeds: range):
         yield label, paper, _median_igd(label, case, targets, generations, seeds, **given)
 
 
-def _small(seeds: range):
+def _small(seeds: range) -> Figures:
     for divisions, objectives, base, population, generations, paper in _TABLE_XII:
         label, case = f"scaled_dtlz2-{objectives}", problems.case("dtlz2", objectives, base)
         targets = simplex.lattice(objectives, divisions)
@@ -108,7 +121,7 @@ def _small(seeds: range):
         yield label, paper, _median_igd(label, case, targets, generations, seeds, **given)
 
 
-def _nadir(seeds: range):
+def _nadir(seeds: range) -> Figures:
     for name, medians in _TABLE_XIII.items():
         for objectives, paper in medians.items():
             # The paper states no population; its counts are all multiples of these.

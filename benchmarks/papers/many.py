@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks import driver
 from benchmarks.papers import problems, runs
-from manyfront_server.engine import Settings, simplex
+from manyfront_server.engine import Floats, Settings, simplex
 
 # Yuan, Xu and Wang's table 1: objectives, divisions and population.
 _THETA_SIZES = {5: (6, 210), 10: (3, 220), 20: (2, 210)}
@@ -29,7 +29,7 @@ _HYPERVOLUMES = {
 _IGD_BUDGET = 120_000
 
 
-def _whole_front_igd(case: problems.Case, objectives) -> float:
+def _whole_front_igd(case: problems.Case, objectives: Floats) -> float:
     """Against 2,000 random points of the front, the same for every method."""
     return case.igd(objectives, simplex.uniform(len(case.nadir), 2000, np.random.default_rng(0)))
 
@@ -70,7 +70,7 @@ def _perfect_ratio(name: str, objectives: int, divisions: int, size: int) -> flo
     return _whole_front_igd(case, case.meet(drawn)) / _whole_front_igd(case, case.meet(lattice))
 
 
-def _distance_and_igd(name: str, objectives: int, settings: Settings, seeds: range):
+def _distance_and_igd(name: str, objectives: int, settings: Settings, seeds: range) -> Floats:
     case, label = problems.case(name, objectives), f"distance and IGD of {name}-{objectives}"
 
     def measure(study: driver.Study) -> list[float]:
@@ -103,7 +103,7 @@ def maoea_igd(seeds: range) -> None:
         runs.line(name, ours[0], papers[0], theirs[0], papers[1], chance, *igds)
 
 
-def _volume_and_igd(name: str, method: str, seeds: range, budget: int = _IGD_BUDGET):
+def _volume_and_igd(name: str, method: str, seeds: range, budget: int = _IGD_BUDGET) -> Floats:
     case = problems.case(name, 8, wfg=(7, 20))
     reference = case.nadir + 1 if name.startswith("wfg") else 2 * case.nadir  # section IV-B
     samples = np.random.default_rng(0).random((20_000, 8)) * reference

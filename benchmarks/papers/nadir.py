@@ -37,4 +37,4 @@ def dnpe(seeds: range) -> None:
             settings = Settings(name="nadir", population=200, nadir_weight=weight)
             counts = evaluations(name, objectives, settings, _CAP, seeds)
             reached = f"{np.less_equal(counts, 100_000).sum()} of {len(counts)}"
-            runs.line(f"{name}-{objectives}", f"{weight:g}", f"{np.median(counts):,.0f}", reached)
+            runs.line(f"{name}-{objectives}", weight, np.median(counts), reached)

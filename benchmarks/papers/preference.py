@@ -13,6 +13,7 @@ from manyfront_cli import vehicles
 from manyfront_server import engine
 from manyfront_server.engine import Floats, Settings, niching, normalisation
 from manyfront_server.engine.distances import furthest_first
+from manyfront_server.engine.settings import Point
 
 _METHODS = ("rnsga3", "brnsga2", "rnsga2")
 # Problem, population, ε, and each aspiration with the target vector printed for it (section VII).
@@ -75,7 +76,9 @@ def preference(seeds: range) -> None:
     _gap(seeds)
 
 
-def _settings(method: str, aspirations, population: int, epsilon: float) -> Settings:
+def _settings(
+    method: str, aspirations: tuple[Point, ...], population: int, epsilon: float
+) -> Settings:
     more = {} if method == "rnsga3" else {"epsilon": epsilon}
     return Settings(method, population, mode="generational", aspirations=aspirations, **more)
 

@@ -36,7 +36,7 @@ class Case:
         return float(moocore.igd(objectives / self.unit, self.meet(directions)))
 
 
-def on_sphere(directions: Floats) -> Floats:
+def _on_sphere(directions: Floats) -> Floats:
     return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
@@ -46,7 +46,7 @@ def _on_convex_front(directions: Floats) -> Floats:
     return directions * ((2 / (roots + np.sqrt(roots**2 + 4 * last))) ** 2)[:, None]
 
 
-def scalable(name: str, objectives: int, wfg: tuple[int, int] | None = None):
+def _scalable(name: str, objectives: int, wfg: tuple[int, int] | None = None) -> Problem:
     """With Deb and Jain's numbers of variables.
 
     They state none for WFG. Unless `wfg` gives the numbers of position and distance variables, it
@@ -55,7 +55,7 @@ def scalable(name: str, objectives: int, wfg: tuple[int, int] | None = None):
     if name.startswith("wfg"):
         position, distance = wfg or (max(4, 2 * (objectives - 1)), 10)
         return get_problem(name, n_var=position + distance, n_obj=objectives, k=position)
-    distance = 5 if name.endswith("dtlz1") else 20 if name == "dtlz7" else 10
+    distance = 5 if name.endswith("dtlz1") else 10
     return get_problem(name, n_var=objectives + distance - 1, n_obj=objectives)
 
 
@@ -63,7 +63,7 @@ def case(
     name: str, objectives: int, scale_base: float | None = None, wfg: tuple[int, int] | None = None
 ) -> Case:
     """DTLZ1 to 4, convex DTLZ2, or WFG4 to 9. Scaled ones and WFG are measured on a unit range."""
-    source = scalable(name, objectives, wfg)
+    source = _scalable(name, objectives, wfg)
     nadir, unit = np.full(objectives, 0.5 if name == "dtlz1" else 1.0), np.ones(objectives)
     if name.startswith("wfg"):
         unit = nadir = 2.0 * np.arange(1, objectives + 1)
@@ -71,4 +71,4 @@ def case(
         source = ScaledProblem(source, scale_base)
         unit = nadir = nadir * float(scale_base) ** np.arange(objectives)
     meet = {"dtlz1": lambda directions: directions * nadir / unit, "convex_dtlz2": _on_convex_front}
-    return Case(source, nadir, unit, meet.get(name, on_sphere))
+    return Case(source, nadir, unit, meet.get(name, _on_sphere))

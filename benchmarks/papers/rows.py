@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from benchmarks import driver
 from benchmarks.papers import problems, runs
-from manyfront_server.engine import Settings, simplex
+from manyfront_server.engine import Floats, Settings, simplex
 
 # Objectives: divisions and population (table I).
 SIZES = {3: ((12,), 92), 5: ((6,), 212), 8: ((3, 2), 156), 10: ((3, 2), 276), 15: ((2, 1), 136)}
@@ -52,11 +52,11 @@ class Row:
     def budget(self) -> int:
         return self.generations * SIZES[self.objectives][1]
 
-    def settings(self, name: str, mode: str = "generational", **more) -> Settings:
+    def settings(self, name: str, mode: str = "generational") -> Settings:
         divisions, population = SIZES[self.objectives]
-        return Settings(name=name, population=population, divisions=divisions, mode=mode, **more)
+        return Settings(name=name, population=population, divisions=divisions, mode=mode)
 
-    def igd(self, objectives) -> float:
+    def igd(self, objectives: Floats) -> float:
         directions = simplex.lattice(self.objectives, SIZES[self.objectives][0])
         return self.case.igd(objectives, directions)
 

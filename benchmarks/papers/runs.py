@@ -2,11 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from benchmarks import driver
 from manyfront_server import engine
@@ -55,10 +54,6 @@ def reported(study: driver.Study) -> engine.Floats:
     return study.state.population.objectives[engine.preferred(study.plan, study.state)]
 
 
-def geometric_mean(ratios: Iterable[float]) -> float:
-    return float(np.exp(np.mean(np.log(list(ratios)))))
-
-
 def heading(*columns: str) -> None:
     print()
     line(*columns)
@@ -67,5 +62,12 @@ def heading(*columns: str) -> None:
 
 def line(*cells: object) -> None:
     """One row of a Markdown table."""
-    shown = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells)
-    print("| " + " | ".join(shown) + " |", flush=True)
+    print("| " + " | ".join(map(_shown, cells)) + " |", flush=True)
+
+
+def _shown(cell: object) -> str:
+    if not isinstance(cell, int | float) or isinstance(cell, bool):
+        return str(cell)
+    if cell == math.inf:
+        return "never"
+    return f"{cell:,.0f}" if cell >= 1000 else f"{cell:.4g}"

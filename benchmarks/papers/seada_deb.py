@@ -4,15 +4,21 @@ The rows are a spread over each table's problems and populations, fixed before a
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import moocore
 import numpy as np
+from numpy.typing import ArrayLike
+from pymoo.core.problem import Problem
 from pymoo.problems import get_problem
 
 from benchmarks import driver
 from benchmarks.papers import problems, runs
 from benchmarks.papers.rows import SIZES
 from manyfront_server.engine import Settings
+
+Measure = Callable[[driver.Study], float]
 
 # Problem: bound, evaluations, population, median.
 _TABLE_1 = {
@@ -54,7 +60,15 @@ def unsga3(seeds: range) -> None:
     """U-NSGA-III beside its tables 1, 2, 3, 5, 8 and 9."""
     runs.heading("Table", "Problem", "Measure", "Paper", "Ours")
 
-    def show(table, label, source, budget, measure, paper, **given) -> None:
+    def show(
+        table: int,
+        label: str,
+        source: Problem,
+        budget: int,
+        measure: Measure,
+        paper: float | str,
+        **given: Any,
+    ) -> None:
         settings = Settings(name="unsga3", mode="generational", **given)
         figures = runs.measured(label, driver.from_pymoo(source), settings, budget, seeds, measure)
         what = "best value" if measure is _best else "hypervolume"
@@ -92,5 +106,6 @@ def _best(study: driver.Study) -> float:
     return float(runs.reported(study).min(initial=math.inf))
 
 
-def _hypervolume(reference, whole: float):
+def _hypervolume(reference: ArrayLike, whole: float) -> Measure:
+    """As a share of `whole`."""
     return lambda study: float(moocore.hypervolume(runs.reported(study), ref=reference) / whole)

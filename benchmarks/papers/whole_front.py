@@ -1,5 +1,7 @@
 """`auto` on irregular and constrained problems, judged without regard to its directions."""
 
+from statistics import geometric_mean
+
 import moocore
 import numpy as np
 from pymoo.problems import get_problem
@@ -35,7 +37,7 @@ def whole_front(seeds: range) -> None:
         scores = [np.median([moocore.igd_plus(f / width, best) for f in found]) for found in fronts]
         ratios.append([scores[0] / score for score in scores[1:]])
         runs.line(name, *ratios[-1])
-    runs.line("geometric mean", *map(runs.geometric_mean, np.transpose(ratios)))
+    runs.line("geometric mean", *map(geometric_mean, np.transpose(ratios)))
 
 
 def _front(problem: driver.Problem, method: str, seed: int) -> Floats:

@@ -22,8 +22,8 @@ def _median(runs: Iterable[Floats], front: Floats) -> Floats:
     return np.median([curve(run, front) for run in runs], axis=0)
 
 
-def _ours(name: str, seeds: Sequence[int] = SEEDS, **options: int) -> Floats:
-    runs = (our_run(name, problems.load(name), seed, **options) for seed in seeds)
+def _ours(name: str, seeds: Sequence[int] = SEEDS, assist: bool | None = None) -> Floats:
+    runs = (our_run(name, problems.load(name), seed, assist=assist) for seed in seeds)
     return _median(runs, best_front(name))
 
 
@@ -42,36 +42,48 @@ def _header(*names: str) -> None:
     print("|---" * len(names) + "|")
 
 
-def _saving_row(name: str, ours: Floats, baseline: Floats) -> float:
+def _saving(ours: Floats, baseline: Floats) -> tuple[float, str]:
+    """The saving, and its cell: with a plus where the baseline never caught up."""
     saving = evaluations_to_match(baseline, ours[-1]) / BUDGET
-    unmatched = "+" if baseline[-1] > ours[-1] else ""
-    _row(name, ours[-1], baseline[len(ours) - 1], f"{saving:.1f}{unmatched}")
+    return saving, f"{saving:.1f}{'+' if baseline[-1] > ours[-1] else ''}"
+
+
+def _saving_row(name: str, ours: Floats, baseline: Floats) -> float:
+    saving, cell = _saving(ours, baseline)
+    _row(name, ours[-1], baseline[len(ours) - 1], cell)
     return saving
 
 
-def savings(names: Sequence[str], seeds: Sequence[int] = SEEDS, **options: int) -> None:
+def _summary(savings: Sequence[float]) -> None:
+    print(f"\nGeometric mean {geometric_mean(savings):.1f}, least {min(savings):.1f}.")
+
+
+def against_peers() -> None:
+    samplers = {f"Optuna {sampler}": sampler for sampler in peers.SAMPLERS}
+    _header("Problem", "Saving", "IGD+ at 200", "pymoo NSGA-III", *samplers)
+    curves, savings, wins = {}, [], 0
+    for name in problems.MAIN:
+        ours, pymoo = _ours(name), pymoo_curve(name)
+        optuna = {label: _optuna(name, sampler) for label, sampler in samplers.items()}
+        curves[name] = {"Manyfront": ours, "pymoo NSGA-III": pymoo, **optuna}
+        saving, cell = _saving(ours, pymoo)
+        _row(name, cell, *(values[len(ours) - 1] for values in curves[name].values()))
+        savings.append(saving)
+        wins += all(ours[-1] < values[-1] for values in optuna.values())
+    _summary(savings)
+    plot.draw(curves, FOLDER / "convergence.png")
+    print(f"Better than both of Optuna's on {wins} of {len(curves)}. The plot is in {FOLDER}.")
+
+
+def against_pymoo(names: Sequence[str]) -> None:
     _header("Problem", "IGD+", "pymoo's at 200", "Saving")
-    found = [_saving_row(name, _ours(name, seeds, **options), pymoo_curve(name)) for name in names]
-    print(f"\nGeometric mean {geometric_mean(found):.1f}, least {min(found):.1f}")
+    _summary([_saving_row(name, _ours(name, FEW_SEEDS), pymoo_curve(name)) for name in names])
 
 
 def hard() -> None:
     _header("Problem", "Assisted", "Unassisted")
     for name in problems.HARD:
         _row(name, _ours(name)[-1], _ours(name, assist=False)[-1])
-
-
-def against_optuna() -> None:
-    _header("Problem", "Manyfront", *(f"Optuna {sampler}" for sampler in peers.SAMPLERS))
-    curves, wins = {}, 0
-    for name in problems.MAIN:
-        ours = _ours(name)
-        theirs = {f"Optuna {sampler}": _optuna(name, sampler) for sampler in peers.SAMPLERS}
-        _row(name, ours[-1], *(values[-1] for values in theirs.values()))
-        wins += all(ours[-1] < values[-1] for values in theirs.values())
-        curves[name] = {"Manyfront": ours, "pymoo NSGA-III": pymoo_curve(name), **theirs}
-    plot.draw(curves, FOLDER / "convergence.png")
-    print(f"\nBetter than both on {wins} of {len(curves)}. Plot: {FOLDER / 'convergence.png'}")
 
 
 def real_solvers() -> None:
@@ -85,26 +97,30 @@ def real_solvers() -> None:
 
 
 def ask_cost() -> None:
-    _header("Results", "Designs", "Mean s", "Longest s", "Server CPU s", "Peak MB")
+    _header("Results", "Designs", "Mean seconds", "Longest", "Server's peak MB")
     for results, count in (500, 8), (5000, 8), (500, 1):
-        _row(results, count, *cost.measure(results, count))
+        mean, longest, megabytes = cost.measure(results, count)
+        _row(f"{results:,}", count, f"{mean:.2f}", f"{longest:.2f}", round(megabytes))
 
 
 PARTS: dict[str, Callable[[], None]] = {
-    "main": lambda: savings(problems.MAIN),
+    "main": against_peers,
+    "held-out": lambda: against_pymoo(problems.HELD_OUT),
+    "further": lambda: against_pymoo(problems.FURTHER),
     "hard": hard,
-    "optuna": against_optuna,
-    "held-out": lambda: savings(problems.HELD_OUT, FEW_SEEDS),
-    "further": lambda: savings(problems.FURTHER, FEW_SEEDS),
-    "one-at-a-time": lambda: savings(problems.MAIN, SEEDS[:1], together=1),
     "solvers": real_solvers,
     "cost": ask_cost,
 }
 
-if __name__ == "__main__":
+
+def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.savings", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="parts to run")
     with threadpool_limits(1):
         for part in parser.parse_args().only:
             print(f"\n## {part}\n")
             PARTS[part]()
+
+
+if __name__ == "__main__":
+    main()

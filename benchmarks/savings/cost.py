@@ -6,7 +6,6 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-import psutil
 from pymoo.problems import get_problem
 
 import manyfront
@@ -24,8 +23,8 @@ def _outputs(params: dict[str, float]) -> dict[str, float]:
     return dict(zip(_OBJECTIVES, values.tolist(), strict=True))
 
 
-def measure(results: int, count: int) -> tuple[float, float, float, float]:
-    """Mean and longest seconds an ask, the server's CPU seconds an ask, and its peak megabytes.
+def measure(results: int, count: int) -> tuple[float, float, float]:
+    """Mean and longest seconds an ask, and the server's peak megabytes.
 
     The results are imported, so the first ask loads SciPy and tunes the models from nothing.
     """
@@ -45,8 +44,7 @@ def measure(results: int, count: int) -> tuple[float, float, float, float]:
     ):
         study = client.create_study(spec)
         study.import_results((params, _outputs(params)) for params in designs)
-        process = psutil.Process(server.process.pid)
-        before, seconds = sum(process.cpu_times()[:2]), []
+        seconds = []
         for _ in range(ASKS):
             start = time.perf_counter()
             trials = study.ask(count)
@@ -54,6 +52,6 @@ def measure(results: int, count: int) -> tuple[float, float, float, float]:
             study.tell_many({trial.id: _outputs(trial.params) for trial in trials})
         if len(study.status().models) != len(_OBJECTIVES):
             raise RuntimeError("the asks were not assisted")
-        used = sum(process.cpu_times()[:2]) - before
-        peak = Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]
-    return float(np.mean(seconds)), max(seconds), used / ASKS, int(peak) * 1024 / 1e6
+        status = Path(f"/proc/{server.process.pid}/status").read_text()
+    peak = status.split("VmHWM:")[1].split()[0]
+    return float(np.mean(seconds)), max(seconds), int(peak) * 1024 / 1e6

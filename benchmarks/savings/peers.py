@@ -17,6 +17,9 @@ from benchmarks.savings.problems import feasible_objectives, load
 from manyfront_server.engine.types import Floats
 
 LONGEST = 10_000
+# The evaluations of the run that fills in a best known front, and where that run is longer.
+_FILLING = 40_000
+_LONGER_FILLING = dict.fromkeys(("RE21", "RE22", "RE24", "RE31", "RE32"), 60_000)
 
 # Divisions by the number of objectives: about 20 directions, and as in the NSGA-III paper.
 DIVISIONS = {
@@ -69,7 +72,8 @@ def pymoo_nsga3(name: str, size: str, seed: int) -> Floats:
 
 def pymoo_long_run(name: str) -> Floats:
     """A run of another method that is long enough to fill in the best known front."""
-    return cached(f"pymoo/{name}-long", lambda: _run(name, NSGA2(pop_size=200), 40_000, 0))
+    evaluations = _LONGER_FILLING.get(name, _FILLING)
+    return cached(f"pymoo/{name}-long", lambda: _run(name, NSGA2(pop_size=200), evaluations, 0))
 
 
 def optuna_run(name: str, sampler: str, seed: int, evaluations: int, in_flight: int) -> Floats:

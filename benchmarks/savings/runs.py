@@ -21,12 +21,8 @@ def our_run(
     *,
     assist: bool | None = None,
     budget: int = BUDGET,
-    together: int = IN_FLIGHT,
 ) -> Floats:
-    """The true objectives of each evaluation in order, infinite if infeasible or failed.
-
-    Of the trials in flight, `together` finish at a time, in any order.
-    """
+    """The true objectives of each evaluation in order, infinite if infeasible or failed."""
 
     def compute() -> Floats:
         history, random = [], np.random.default_rng(seed)
@@ -39,8 +35,8 @@ def our_run(
 
         recorded = replace(problem, evaluate=evaluate)
         study = driver.create(recorded, Settings(assist=assist), budget=budget, seed=seed)
-        study.run(IN_FLIGHT, together)
+        study.run(IN_FLIGHT, together=IN_FLIGHT)
         return np.vstack(history)
 
     kind = "unassisted" if assist is False else "default"
-    return cached(f"ours/{name}-{kind}-{budget}-{together}-{seed}", compute)
+    return cached(f"ours/{name}-{kind}-{budget}-{IN_FLIGHT}-{seed}", compute)

@@ -104,10 +104,10 @@ def test_every_design_is_repaired(refine):
 
 def test_memory_that_did_not_change_is_the_same_object_and_the_models_is_carried_over():
     study = study_of(population=8, budget=80).run(4, 4)
-    state = replace(study.state, memory={**study.state.memory, "assist.trust": np.ones(2)})
+    state = replace(study.state, memory={**study.state.memory, "assist.parents": np.ones(2)})
     poor = replace(random_results(1), objectives=np.array([[1.0, 9.0]]))
     after = engine.select(study.plan, state, poor).memory
-    assert all(after[key] is state.memory[key] for key in ("ideal", "extremes", "assist.trust"))
+    assert all(after[key] is state.memory[key] for key in ("ideal", "extremes", "assist.parents"))
 
 
 def test_assistance_starts_after_the_first_sample_and_ends_when_told_to():
