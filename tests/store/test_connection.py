@@ -2,8 +2,9 @@ import asyncio
 import signal
 
 import pytest
+import uvloop
 
-from manyfront_server.store import connection as module
+from manyfront_server.store import links
 from manyfront_server.store.connection import Connection
 from manyfront_server.store.errors import StoreAwayError, StoreError
 from manyfront_server.store.location import parse
@@ -21,7 +22,7 @@ def using(url, act, replicas=0):
         finally:
             await connection.close()
 
-    return asyncio.run(main())
+    return uvloop.run(main())
 
 
 def ping(connection):
@@ -69,12 +70,26 @@ def test_a_late_reply_never_reaches_the_next_call(start_redis, monkeypatch):
         await ping(connection)
         redis.process.send_signal(signal.SIGSTOP)
         with monkeypatch.context() as patch, pytest.raises(StoreAwayError, match="no answer"):
-            patch.setattr(module, "_CALL_SECONDS", 0.05)
+            patch.setattr(links, "_WAIT_SECONDS", 0.05)
             await connection.call("ECHO", "late")
         redis.process.send_signal(signal.SIGCONT)
         return await connection.call("ECHO", "mine")
 
     assert using(redis.url, act) == b"mine"
+
+
+def test_calls_that_wait_for_a_link_to_a_silent_redis_give_up_unsent(start_redis, monkeypatch):
+    redis = start_redis()
+    monkeypatch.setattr(links, "_WAIT_SECONDS", 0.5)
+
+    async def act(connection):
+        redis.process.send_signal(signal.SIGSTOP)
+        calls = (connection.call("INCR", "key") for _ in range(200))
+        return await asyncio.gather(*calls, return_exceptions=True)
+
+    assert {type(outcome) for outcome in using(redis.url, act)} == {StoreAwayError}
+    redis.process.send_signal(signal.SIGCONT)
+    assert int(eventually(lambda: redis.client.get("key"))) < 100
 
 
 def test_a_user_and_a_database_can_be_named(start_redis):

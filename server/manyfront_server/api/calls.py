@@ -1,10 +1,12 @@
 """The one path that every call takes, on either transport: access, handler, status, metrics."""
 
+import asyncio
 import logging
 import re
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from typing import cast
 
 from google.protobuf import message_factory
 from google.protobuf.message import DecodeError, Message
@@ -108,21 +110,21 @@ class Calls:
     ) -> Message:
         """Answers one call or raises CallError. `read` is called only once the caller is let in."""
         start = time.perf_counter()
-        code, request = "CANCELLED", None
+        code, request, reply = "CANCELLED", None, None
         try:
             self.admit(authorization, method.role, method.name)
             request = await read()
-            reply: Message = await getattr(self._studies, method.handler)(request)
-            self.metrics.count_trials(reply)
+            reply = await getattr(self._studies, method.handler)(request)
             code = "OK"
-            return reply
+            return cast(Message, reply)
         except Exception as error:
             status = _status(error, method)
             code = status.code.name
             raise status from None
         finally:
             seconds = time.perf_counter() - start
-            self.metrics.record(transport, method.name, code, seconds)
+            soon = asyncio.get_running_loop().call_soon  # once the reply is on its way
+            soon(self.metrics.record, transport, method.name, code, seconds, reply)
             level = logging.DEBUG if code == "OK" and method.role < Role.ADMIN else logging.INFO
             if _log.isEnabledFor(level):
                 fields = {"transport": transport, "method": method.name, "study": _study(request)}

@@ -44,18 +44,18 @@ class Metrics:
             if number
         }
 
-    def count_trials(self, reply: Message) -> None:
+    def record(
+        self, transport: str, method: str, code: str, seconds: float, reply: Message | None
+    ) -> None:
+        labels = (transport, method, code)
+        if labels not in self._series:
+            self._series[labels] = self._calls.labels(*labels)
+        self._series[labels].observe(seconds)
         if isinstance(reply, AskResponse):
             self._asked.inc(len(reply.trials))
         elif isinstance(reply, TellResponse):
             for receipt in reply.receipts:
                 self._reports[receipt.outcome].inc()
-
-    def record(self, transport: str, method: str, code: str, seconds: float) -> None:
-        labels = (transport, method, code)
-        if labels not in self._series:
-            self._series[labels] = self._calls.labels(*labels)
-        self._series[labels].observe(seconds)
 
     def text(self) -> bytes:
         return generate_latest(self._registry)

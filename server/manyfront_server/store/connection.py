@@ -20,7 +20,6 @@ from manyfront_server.store.errors import StoreAwayError, StoreError, StoreFullE
 from manyfront_server.store.links import CONNECT_SECONDS, Argument, Link, Pool
 from manyfront_server.store.location import Location, Node, describe
 
-_CALL_SECONDS = 15.0
 _REPLICA_MILLISECONDS = 2000
 _MOST_REDIRECTS = 8
 _SLOTS = 16384
@@ -94,26 +93,25 @@ class Connection:
         node = self._nodes[0]
         asking = False
         try:
-            async with asyncio.timeout(_CALL_SECONDS):
-                if self._location.kind == "sentinel":
-                    node = await self._find_primary()
-                elif self._owners:
-                    node = self._owners.get(_slot(key), node)
-                for _ in range(_MOST_REDIRECTS):
-                    reached, link = await self._reach(node)
-                    node, asking = reached, asking and reached == node
-                    try:
-                        reply = await _ask(link, command, script, asking)
-                        if durable and self.replicas:
-                            await self._confirm(link)
-                        return reply
-                    except ReplyError as error:
-                        if not str(error).startswith(("MOVED ", "ASK ")):
-                            raise
-                        node, asking = self._redirect(node, str(error))  # the command did not run
-                    finally:
-                        self._pools[reached].give_back(link)
-                raise ConnectionError("the cluster is moving keys, or failing over")
+            if self._location.kind == "sentinel":
+                node = await self._find_primary()
+            elif self._owners:
+                node = self._owners.get(_slot(key), node)
+            for _ in range(_MOST_REDIRECTS):
+                reached, link = await self._reach(node)
+                node, asking = reached, asking and reached == node
+                try:
+                    reply = await _ask(link, command, script, asking)
+                    if durable and self.replicas:
+                        await self._confirm(link)
+                    return reply
+                except ReplyError as error:
+                    if not str(error).startswith(("MOVED ", "ASK ")):
+                        raise
+                    node, asking = self._redirect(node, str(error))  # the command did not run
+                finally:
+                    self._pools[reached].give_back(link)
+            raise ConnectionError("the cluster is moving keys, or failing over")
         except (ReplyError, OSError) as error:
             translated = _translate(error, describe(node))
             if isinstance(translated, StoreAwayError):

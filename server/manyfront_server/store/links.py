@@ -11,6 +11,7 @@ from manyfront_server.store.location import Login, Node
 Argument = bytes | str | int | float
 
 CONNECT_SECONDS = 2.0
+_WAIT_SECONDS = 15.0  # for a reply, or for a free link
 _MOST_LINKS = 32  # further calls wait their turn
 _INCOMPLETE = object()
 
@@ -30,10 +31,15 @@ class Link(asyncio.Protocol):
     async def ask(self, command: Sequence[Argument]) -> Any:
         if not self.usable:
             raise ConnectionError("the connection was closed")
-        packed = hiredis.pack_command(cast(Any, tuple(command)))
-        self._reply = asyncio.get_running_loop().create_future()
-        self._transport.write(packed)
-        reply = await self._reply
+        self._transport.write(hiredis.pack_command(cast(Any, tuple(command))))
+        # Redis is at work already, so setting up the wait costs the caller nothing.
+        loop = asyncio.get_running_loop()
+        self._reply = loop.create_future()
+        timer = loop.call_later(_WAIT_SECONDS, self._give_up)
+        try:
+            reply = await self._reply
+        finally:
+            timer.cancel()
         self._reply = None
         if isinstance(reply, Exception):
             raise reply
@@ -58,6 +64,10 @@ class Link(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         self._deliver(exc or ConnectionError("the connection was closed"))
 
+    def _give_up(self) -> None:
+        self._deliver(TimeoutError())
+        self.close()
+
     def _deliver(self, reply: Any) -> None:
         if self._reply and not self._reply.done():
             self._reply.set_result(reply)
@@ -74,7 +84,11 @@ class Pool:
         self._busy: set[Link] = set()
 
     async def take(self) -> Link:
-        await self._turns.acquire()
+        if self._turns.locked():
+            async with asyncio.timeout(_WAIT_SECONDS):
+                await self._turns.acquire()
+        else:
+            await self._turns.acquire()
         try:
             while self._idle and not self._idle[-1].usable:
                 self._idle.pop()
