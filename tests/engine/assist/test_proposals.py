@@ -7,7 +7,10 @@ import pytest
 from benchmarks import driver
 from manyfront_server import engine
 from manyfront_server.engine import Settings
-from manyfront_server.engine.assist import covariance
+from manyfront_server.engine.assist import choice, covariance
+from manyfront_server.engine.assist.polynomial import Polynomial
+from manyfront_server.engine.assist.search import Forecast
+from manyfront_server.engine.assist.surrogate import Surrogate
 from manyfront_server.engine.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -143,6 +146,22 @@ def test_designs_asked_one_at_a_time_differ_from_those_still_out():
     study = imported(problem_of(arc, 2), 16)
     places = np.sort([study.designs(study.ask(1))[0, 0] for _ in range(8)])
     assert np.ptp(places) > 0.5 and np.median(np.diff(places)) > 0.04
+
+
+def test_novel_designs_are_judged_against_the_whole_of_a_large_predicted_front():
+    # Each objective is its own variable. The front's early rows all lie at one end of it.
+    goals = tuple(Polynomial(1, np.r_[0.5, 0.5 * axis], -np.inf) for axis in np.eye(2))
+    nothing = np.empty((0, 2))
+    surrogate = Surrogate(driver.continuous(2), goals, (), (), nothing, np.ones((1, 2)))
+    along = np.r_[np.linspace(0, 0.1, 600), np.linspace(0, 1, 500)]
+    front = np.c_[along, 1 - along]
+    results = engine.Results(np.arange(len(front)), front, front, front[:, :0])
+    behind, on_front = [0.1, 0.98], [0.9, 0.1]
+    designs, random = np.array([behind, on_front]), np.random.default_rng(0)
+    novel = choice.by_novelty(
+        surrogate, Forecast(nothing, results, nothing), designs, nothing, [0.01], random
+    )
+    assert next(novel).tolist() == on_front
 
 
 def test_a_proposal_depends_on_its_arguments_alone_and_leaves_them_unchanged():

@@ -90,8 +90,8 @@ def by_novelty(
     objectives = surrogate.objectives(designs, np.full((1, len(surrogate.goals)), -_HOPE))[0]
     behind = np.zeros(len(designs))
     if len(forecast.front):
-        front = forecast.front.objectives
-        front = front[coverage.covering(front[-_OUTLINED:], _OUTLINE)]
+        front = forecast.front.objectives[-_OUTLINED:]
+        front = front[coverage.covering(front, _OUTLINE)]
         points = coverage.scaled(np.vstack([front, objectives]), front)
         # How much a design must improve in every objective to dominate a point of the front.
         excess = points[len(front) :, None] - points[: len(front)]
