@@ -110,6 +110,14 @@ def test_an_impossible_or_unused_setting_is_refused_by_name(given, message):
         resolve(**given)
 
 
+@pytest.mark.parametrize(
+    "key", [field.name for field in fields(Settings) if field.type in (int | None, float | None)]
+)
+def test_every_number_has_a_range(key):
+    with pytest.raises(engine.SettingError, match=f"^{key}: -1 is out of range"):
+        resolve(**{key: -1})
+
+
 def test_the_message_and_the_settings_have_the_same_fields():
     assert {field.name for field in fields(Settings)} == set(Algorithm.DESCRIPTOR.fields_by_name)
 
