@@ -16,6 +16,7 @@ from manyfront.v1.resources_pb2 import Trial
 from manyfront_server.engine import Floats
 from manyfront_server.studies.spec.problem import Problem, declared_outputs
 from manyfront_server.studies.spec.variables import plain
+from manyfront_server.studies.state.study import pack
 
 EXAMPLES = ("calculix", "xfoil")
 
@@ -28,15 +29,15 @@ def load_example(name: str) -> driver.Problem:
         simulator = replace(simulator, command=simulator.command[-1:])
     problem = Problem(study.spec, declared_outputs(study.spec))
 
-    def simulate(coordinates: list[float]) -> list[float]:
-        problem.variables.write(coordinates, trial := Trial())
+    def simulate(coordinates: Floats) -> list[float]:
+        problem.variables.write(pack(coordinates), trial := Trial())
         params = {key: plain(value) for key, value in trial.params.items()}
         with tempfile.TemporaryDirectory() as folder:
             report = run_once(simulator, Path(folder), 1, params)
         return [report.outputs.get(output, np.nan) for output in problem.outputs]
 
     def evaluate(designs: Floats) -> Outputs:
-        outputs = np.array([simulate(row) for row in problem.variables.from_cube(designs).tolist()])
+        outputs = np.array([simulate(row) for row in problem.variables.from_cube(designs)])
         return problem.objectives(outputs), problem.constraints(outputs)
 
     return driver.Problem(evaluate, problem.space, len(problem.signs), len(problem.limited))

@@ -16,7 +16,10 @@ from manyfront_server.engine.variation import buildable, vary
 Fresh = Callable[[Floats], Bools]
 
 _ROUNDS = 4
-_SPARE = 8
+# A few children are copies of a parent, and in a discrete space most can be. So one in this many
+# is bred over what is needed, and each further round breeds more.
+_SURPLUS_EVERY, _REFINED_SURPLUS_EVERY = 32, 3
+_LEAST_GROWTH, _MOST_GROWTH = 8, 520
 
 
 def sample_owed(plan: Plan, state: State, count: int) -> int:
@@ -62,11 +65,9 @@ def propose_plainly(plan: Plan, state: State, count: int, fresh: Fresh) -> Propo
     for attempt in range(_ROUNDS if owed < count else 0):
         if not missing:
             break
-        # A few children are copies of a parent, and in a discrete space most can be.
-        spare = missing // (3 if plan.settings.refine else 32) + attempt * (
-            min(missing, 512) + _SPARE
-        )
-        children = offspring(plan, state, missing + spare, random)
+        surplus = missing // (_REFINED_SURPLUS_EVERY if plan.settings.refine else _SURPLUS_EVERY)
+        surplus += attempt * min(missing + _LEAST_GROWTH, _MOST_GROWTH)
+        children = offspring(plan, state, missing + surplus, random)
         found.append(claim(children, missing, fresh))
         missing -= len(found[-1])
     if missing:

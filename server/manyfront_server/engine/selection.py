@@ -60,7 +60,7 @@ def rebuild(plan: Plan, state: State, results: Results) -> State:
     )
 
 
-def bounded(objectives: Floats) -> Floats:
+def _bounded(objectives: Floats) -> Floats:
     return np.maximum(np.minimum(objectives, _LARGEST), -_LARGEST)
 
 
@@ -77,7 +77,7 @@ def _survivors(
             infeasible = order[len(feasible) : plan.population]
     if len(feasible):
         places = min(plan.population, len(feasible))
-        contest = Contest(bounded(pool.objectives[feasible]), places, memory, seen, random)
+        contest = Contest(_bounded(pool.objectives[feasible]), places, memory, seen, random)
         survivors = method_of(plan).survive(plan, contest)
         feasible, memory = feasible[survivors.rows], survivors.memory
     return pool.take(np.concatenate([feasible, infeasible])), memory
@@ -88,7 +88,7 @@ def _with_ideal(memory: Memory, results: Results) -> Memory:
     feasible = results.objectives[(results.constraints <= 0).all(axis=1)]
     if not len(feasible):
         return memory
-    ideal = bounded(feasible.min(axis=0))
+    ideal = _bounded(feasible.min(axis=0))
     return {**memory, "ideal": np.minimum(ideal, memory.get("ideal", ideal))}
 
 
