@@ -1,10 +1,12 @@
 import csv
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 
+import manyfront
 from manyfront_cli.main import COMMANDS
 from tests.client.toy import advance, ids, spec
 
@@ -29,6 +31,7 @@ def study(command, client, name):
 def test_each_command_is_listed_and_has_help(command, word):
     assert f"\n  {word} " in command("--help").out
     assert f"Usage: manyfront {word}" in command(word, "--help").out
+    assert command("help", word) == command(word, "--help")
 
 
 def test_the_overview_loads_neither_parser_nor_client():
@@ -46,6 +49,11 @@ def test_the_overview_loads_neither_parser_nor_client():
         ("status", 2, "NAME"),
         ("list --jsno", 2, "--json"),
         ("budget absent many", 2, "many"),
+        ("budget absent +100", 2, "new total"),
+        ("demo crash --budget +100", 2, "new total"),
+        ("run study.toml --out study.toml", 2, "study file"),
+        ("backup absent --out other.TOML", 2, "study file"),
+        ("ask absent --out designs.xlsx", 2, "CSV"),
         ("status absent", 1, "absent"),
         ("create absent.toml", 1, "cannot read absent.toml"),
         ("restore absent.backup", 1, "cannot read absent.backup"),
@@ -60,6 +68,26 @@ def test_a_mistake_gets_a_message_and_an_exit_code(command, line, code, message)
     result = command(*line.split())
     assert (result.code, result.out) == (code, "")
     assert result.err.startswith("Error: ") and message in result.err
+
+
+@pytest.mark.parametrize(
+    ("separator", "encoding"), [(",", "ascii"), (";", "utf-8-sig"), ("\t", "utf-16")]
+)
+def test_out_replaces_an_earlier_output_but_not_a_table_from_ask(
+    command, study, separator, encoding
+):
+    assert command("ask", study.name, "--out", "hand.csv").code == 0
+    table = Path("hand.csv")
+    table.write_text(table.read_text().replace(",", separator), encoding, newline="\r\n")
+    saved = table.read_bytes()
+    for word in ("front", "export", "pick", "report", "backup"):
+        assert "may hold results" in command(word, study.name, "--out", table).err
+    assert table.read_bytes() == saved
+    assert [command("export", study.name, "--out", "all.csv").code for _ in range(2)] == [0, 0]
+
+
+def test_the_version_is_the_packages(command):
+    assert command("--version").out.strip() == manyfront.__version__ == version("manyfront")
 
 
 def test_status_list_and_front_of_an_empty_study(command, study):

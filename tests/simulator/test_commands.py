@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+import manyfront.client
 from manyfront_cli import options
 from manyfront_cli.main import execute
 from tests.support.ports import free_port
@@ -84,10 +85,49 @@ def test_run_follows_an_edited_budget_and_amends_bounds_when_told_to(project, co
     assert [design["x"] >= 5 for design in designs] == [False, False, True, True]
 
 
-def test_run_fails_when_a_whole_small_budget_gave_no_result(project, command):
-    project.write("exit 1", budget=2)
+def test_run_fails_when_every_design_did(project, command):
+    project.write("echo fail > results.json", budget=2)
     code, text = command("run", "study.toml")
     assert code == 1 and "no run gave a result" in text
+
+
+def test_a_broken_simulator_leaves_even_a_small_budget_for_the_mended_one(project, command):
+    project.write("exit 1", budget=2)
+    code, text = command("run", "study.toml")
+    assert code == 1 and "2 trials in a row went wrong" in text
+    project.script(RESULT)
+    assert command("run", "study.toml")[0] == 0 and project.lines("started") == ["1", "2"]
+
+
+def test_run_amends_a_study_that_was_steered_past_its_files_budget(project, command):
+    project.write(RESULT, budget=2)
+    assert command("run", "study.toml")[0] == 0
+    steer = ["--algorithm", "nsga2", "--budget", "3", "--data-dir", "manyfront-data"]
+    assert command("steer", project.name, *steer)[0] == command("run", "study.toml")[0] == 0
+    project.file.write_text(project.file.read_text().replace("high = 1.0", "high = 2.0"))
+    code, text = command("run", "study.toml", "--amend")
+    assert code == 0 and "The method was nsga2" in text and "3 of 3" in text
+
+
+def test_a_server_of_another_folder_is_pointed_out(project, command, server, monkeypatch):
+    project.write(RESULT)
+    assert command("run", "study.toml")[0] == 0
+    monkeypatch.delenv("MANYFRONT_SERVER", raising=False)
+    for module in (options, manyfront.client):
+        monkeypatch.setattr(module, "DEFAULT_ADDRESS", server.address)
+    code, text = command("status", project.name)
+    assert code == 1 and "add --data-dir manyfront-data" in text
+    code, text = command("work", "study.toml")
+    assert code == 0 and f"Created {project.name}" in text and "serve --data-dir" in text
+
+
+def test_a_command_in_the_wrong_folder_says_so(command, monkeypatch):
+    monkeypatch.delenv("MANYFRONT_SERVER", raising=False)
+    address = f"127.0.0.1:{free_port()}"
+    for module in (options, manyfront.client):
+        monkeypatch.setattr(module, "DEFAULT_ADDRESS", address)
+    code, text = command("list")
+    assert code == 1 and "there is no manyfront-data here" in text
 
 
 def test_work_joins_a_study_as_it_now_is_but_not_another_of_its_name(

@@ -63,7 +63,7 @@ def test_a_timeout_ends_the_whole_tree_and_nothing_else(project, client):
             assert bystander.poll() is None
         finally:
             bystander.kill()
-    assert trial.state == "failed" and "timed out after 2 s" in trial.reason
+    assert trial.state == "queued" and "timed out after 2 s" in trial.reason
     assert [alive(pid) for pid in project.lines("pids")] == [False] * 4
 
 

@@ -13,13 +13,13 @@ RESULT = 'echo "f $1" > results.json'
 
 
 @pytest.mark.parametrize("code", [0, 1])
-def test_a_crash_is_a_failure_though_older_results_lie_about(project, client, code):
+def test_a_crash_gives_no_result_though_older_results_lie_about(project, client, code):
     project.write(f"exit {code}", 'copy = ["results.json"]')
     (project.runs / "1").mkdir(parents=True)
     for folder in (project.folder, project.runs / "1"):
         (folder / "results.json").write_text('{"f": 1}')
     (trial,) = project.work(client).trials()
-    assert (trial.state, trial.outputs) == ("failed", {})
+    assert (trial.state, trial.outputs) == ("queued", {})  # the only trial, so the study pauses
     assert "wrote no results.json" in trial.reason
     assert trial.run.folder == str(project.runs / "1.2")
 

@@ -73,6 +73,10 @@ def open_folder(data_dir: Path) -> AbstractContextManager[Client]:
     return Local(data_dir, ANY_PORT, ANY_PORT).connect(quiet=True)
 
 
+def holds_studies(data_dir: Path) -> bool:
+    return (data_dir / "store").is_dir()
+
+
 def usual_folder() -> Path:
     """Where `demo` and `serve` keep studies unless a flag says otherwise."""
     return Path(os.environ.get("MANYFRONT_DATA_DIR") or DATA_DIR)

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import manyfront
 from manyfront.errors import Error
 from manyfront_cli.terminal import Remarks, warn
 
@@ -93,6 +94,8 @@ def _dispatch(arguments: Sequence[str]) -> int:
         print(_overview())
         return 0
 
+    if arguments[0] == "help":
+        arguments = [arguments[1], "--help"]
     command = arguments[0]
     if command not in (*_TARGETS, "--version"):
         from manyfront.wire.fields import suggest
@@ -127,9 +130,7 @@ def parser_for(command: str) -> "App":
 
 
 def _version() -> str:
-    from importlib.metadata import version
-
-    return version("manyfront")
+    return manyfront.__version__
 
 
 def _overview() -> str:

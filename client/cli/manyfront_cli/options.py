@@ -1,23 +1,32 @@
 """The arguments and options that commands share."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
 from manyfront.client import Client, connect
-from manyfront.errors import InvalidError
+from manyfront.errors import InvalidError, NotFoundError, UnavailableError
 from manyfront.files.numbers import NumberError, parse_number
 from manyfront.files.text import quote
 from manyfront.wire.connection import DEFAULT_ADDRESS, PATIENCE, read_token
-from manyfront_cli.local import is_free, open_folder, usual_folder
+from manyfront_cli.local import holds_studies, is_free, open_folder, usual_folder
 from manyfront_cli.terminal import warn
 
+
+def _total(_: type, tokens: Sequence[Token]) -> int:
+    text = tokens[0].value.strip()
+    if not text.isdecimal():  # int() would take +100 for 100
+        raise ValueError("Give the new total as a whole number, with what is already spent.")
+    return int(text)
+
+
+TOTAL = Parameter(converter=_total)
 Name = Annotated[str, Parameter(help="The study's name.")]
 StudyFile = Annotated[Path, Parameter(help="The study file.")]
-Out = Annotated[Path | None, Parameter(help="Write this CSV file.")]
 Workers = Annotated[int, Parameter(help="How many simulations run at a time.")]
 Flag = Annotated[bool, Parameter(show_default=False)]
 Json = Annotated[Flag, Parameter(help="Print JSON, for scripts.")]
@@ -55,25 +64,49 @@ class Remote(Server):
     Parameters
     ----------
     data_dir
-        Open this folder's studies, with no server. If none runs, by default MANYFRONT_DATA_DIR or
-        manyfront-data.
+        Open this folder's studies instead of calling a server. MANYFRONT_DATA_DIR or
+        manyfront-data is opened anyway when no server is named and none is running.
     """
 
     data_dir: Path | None = None
 
     def connect(self, patience: float = PATIENCE) -> AbstractContextManager[Client]:
         if self.data_dir:
-            if not (self.data_dir / "store").is_dir():
+            if not holds_studies(self.data_dir):
                 raise InvalidError(
                     f"--data-dir {self.data_dir} holds no studies: name the folder that `demo`, "
                     "`run` or `serve` used"
                 )
             return open_folder(self.data_dir)
+        if self.server:
+            return super().connect(patience)
         folder = usual_folder()
-        if not self.server and (folder / "store").is_dir() and is_free(DEFAULT_ADDRESS):
+        if holds_studies(folder) and is_free(DEFAULT_ADDRESS):
             warn(f"No server is running, so this uses the studies in {folder}.")
             return open_folder(folder)
-        return super().connect(patience)
+        return _with_advice(super().connect(patience), folder)
+
+
+@contextmanager
+def _with_advice(connecting: AbstractContextManager[Client], folder: Path) -> Iterator[Client]:
+    """Say where else a study may be, when the default server is missing or lacks it."""
+    try:
+        with connecting as client:
+            yield client
+    except UnavailableError as error:
+        if not is_free(DEFAULT_ADDRESS):
+            raise
+        raise UnavailableError(
+            f"no server runs at {DEFAULT_ADDRESS}, and there is no {folder} here. Go to the folder "
+            "where you ran the study, give --data-dir or --server, or start `manyfront serve`."
+        ) from error
+    except NotFoundError as error:
+        if not holds_studies(folder):
+            raise
+        raise NotFoundError(
+            f"{error}\nThat is the answer of the server at {DEFAULT_ADDRESS}. If that serves "
+            f"another folder, add --data-dir {folder} to look here."
+        ) from None
 
 
 SERVER = Server()

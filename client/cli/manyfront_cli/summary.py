@@ -27,7 +27,7 @@ def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
     say_fields(
         {
             "Progress": _progress(status),
-            "Rate": _rate(status) if running else "",
+            "Rate": _rate(status) if running and status.counts.leased else "",
             "Method": method(status),
             "Phase": status.phase if running else "",
             "Models": _models(status),

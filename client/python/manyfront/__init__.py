@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from manyfront.status import Counts, Status, Step
     from manyfront.study import Study
     from manyfront.trial import Run, Trial, TrialState
+
+    __version__: str
 else:
     # gRPC takes most of a quarter second to load, so it waits until it is needed.
     _HOMES = {
@@ -41,6 +43,8 @@ else:
     }
 
     def __getattr__(name):
+        if name == "__version__":
+            return import_module("importlib.metadata").version("manyfront")
         if name not in _HOMES:
             raise AttributeError(f"module 'manyfront' has no attribute {name!r}")
         return getattr(import_module(f"manyfront.{_HOMES[name]}"), name)

@@ -8,14 +8,14 @@ from cyclopts import Parameter
 from manyfront import InvalidError
 from manyfront.files import studyfile
 from manyfront.study import calls_of
-from manyfront_cli.options import REMOTE, Json, Name, Remote, StudyFile, parse_pairs
+from manyfront_cli.options import REMOTE, TOTAL, Json, Name, Remote, StudyFile, parse_pairs
 from manyfront_cli.summary import confirm
 from manyfront_cli.terminal import say, say_json, warn
 
 
 def budget(
     name: Name,
-    budget: Annotated[int, Parameter(help="The new total, with what is already spent.")],
+    budget: Annotated[int, TOTAL, Parameter(help="The new total, with what is already spent.")],
     /,
     *,
     json: Json = False,
@@ -33,7 +33,7 @@ def steer(
     aspiration: list[str] | None = None,
     near: list[int] | None = None,
     algorithm: str | None = None,
-    budget: int | None = None,
+    budget: Annotated[int | None, TOTAL] = None,
     json: Json = False,
     remote: Remote = REMOTE,
 ) -> None:

@@ -1,12 +1,12 @@
 """`manyfront demo`."""
 
-from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from manyfront import Client, InvalidError, Study
 from manyfront_cli import vehicles
 from manyfront_cli.local import LOCAL, Local
-from manyfront_cli.options import Flag, Json, Workers
+from manyfront_cli.options import TOTAL, Flag, Json, Workers
+from manyfront_cli.outputs import Target
 from manyfront_cli.whole_study import create_or_resume, restate_budget, run_study
 
 BUDGET = 400
@@ -18,10 +18,10 @@ def demo(
     model: Literal["car-cab", "crash"],
     /,
     *,
-    budget: int | None = None,
+    budget: Annotated[int | None, TOTAL] = None,
     workers: Workers = 8,
     noise: Flag = False,
-    out: Path | None = None,
+    out: Target = None,
     json: Json = False,
     local: Local = LOCAL,
 ) -> int:

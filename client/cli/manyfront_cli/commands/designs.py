@@ -14,6 +14,7 @@ from manyfront.wire import reports
 from manyfront.wire.fields import parse_seconds
 from manyfront_cli.listing import put_table
 from manyfront_cli.options import REMOTE, Flag, Json, Name, Remote
+from manyfront_cli.outputs import Target
 from manyfront_cli.progress import BY_HAND
 from manyfront_cli.sheets import Sheet
 from manyfront_cli.terminal import counted, say, say_json, warn
@@ -26,7 +27,7 @@ def ask(
     /,
     *,
     count: int = 1,
-    out: Path | None = None,
+    out: Target = None,
     lease: str = "7d",
     json: Json = False,
     remote: Remote = REMOTE,

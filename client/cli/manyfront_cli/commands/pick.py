@@ -4,7 +4,8 @@ from manyfront.analysis import pick_request
 from manyfront.study import calls_of, columns_of
 from manyfront.trial import in_order
 from manyfront_cli.listing import put_table, show_trials
-from manyfront_cli.options import REMOTE, Flag, Json, Name, Out, Remote, parse_pairs
+from manyfront_cli.options import REMOTE, Flag, Json, Name, Remote, parse_pairs
+from manyfront_cli.outputs import Out
 from manyfront_cli.terminal import say, say_json
 
 

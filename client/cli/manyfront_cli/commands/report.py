@@ -16,6 +16,7 @@ from manyfront.v1.resources_pb2 import Trial
 from manyfront.wire.calls import StudyCalls
 from manyfront.wire.connection import LONG_TIMEOUT
 from manyfront_cli.options import REMOTE, Json, Name, Remote
+from manyfront_cli.outputs import Target
 from manyfront_cli.terminal import say, say_json
 from manyfront_server import web
 
@@ -28,7 +29,7 @@ def report(
     name: Name,
     /,
     *,
-    out: Annotated[Path | None, Parameter(help="The file to write, by default NAME.html.")] = None,
+    out: Annotated[Target, Parameter(help="The file to write, by default NAME.html.")] = None,
     json: Json = False,
     remote: Remote = REMOTE,
 ) -> None:

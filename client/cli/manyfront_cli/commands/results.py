@@ -7,7 +7,8 @@ from cyclopts import Parameter
 from manyfront import TrialState
 from manyfront.study import calls_of, columns_of
 from manyfront_cli.listing import put_table, show_trials
-from manyfront_cli.options import REMOTE, Json, Name, Out, Remote
+from manyfront_cli.options import REMOTE, Json, Name, Remote
+from manyfront_cli.outputs import Out
 from manyfront_cli.terminal import say, say_fields, say_json
 
 

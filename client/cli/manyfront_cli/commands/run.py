@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from json import dumps, loads
 from pathlib import Path
+from typing import Any
 
 from manyfront import Client, ConflictError, Study
 from manyfront.files import studyfile
@@ -13,7 +14,9 @@ from manyfront.simulator.worker import Worker
 from manyfront.study import calls_of
 from manyfront_cli.local import DATA_DIR, LOCAL, Local
 from manyfront_cli.options import Flag, Json, StudyFile, Workers
+from manyfront_cli.outputs import Target
 from manyfront_cli.signals import stopped_by_signals
+from manyfront_cli.summary import method
 from manyfront_cli.terminal import warn
 from manyfront_cli.whole_study import create_or_resume, restate_budget, run_study
 
@@ -24,7 +27,7 @@ def run(
     *,
     workers: Workers = 1,
     amend: Flag = False,
-    out: Path | None = None,
+    out: Target = None,
     json: Json = False,
     local: Local = LOCAL,
 ) -> int:
@@ -34,7 +37,7 @@ def run(
     ----------
     amend
         Apply edited bounds, limits, rules or method to the study, and go on from its results.
-        An edited budget is applied without this.
+        It also undoes steering. An edited budget is applied without this.
     out
         The CSV file for the front, by default NAME-front.csv.
     """
@@ -43,19 +46,19 @@ def run(
     local = replace(local, data_dir=local.data_dir or file.parent / DATA_DIR)
 
     def open_study(client: Client) -> Study:
+        table = studyfile.to_table(loaded.spec)
         try:
-            study = create_or_resume(client, studyfile.to_table(loaded.spec))
+            study = create_or_resume(client, table)
         except ConflictError as error:
             study = client.study(loaded.spec.name)
-            studyfile.changes(
-                calls_of(study).get_study().spec, loaded.spec
-            )  # refuses what cannot be amended
+            stored = calls_of(study).get_study().spec
+            studyfile.changes(stored, loaded.spec)  # refuses what cannot be amended
             if not amend:
                 raise ConflictError(
                     f"{error}\nTo amend it and keep its results, run again with --amend."
                 ) from None
-        if amend and (changed := study.amend(file)):
-            warn(f"Amended: {', '.join(changed)}.")
+        if amend:
+            _amend(study, table)
         _follow_edits(study, loaded, simulator.runs / ".last-run.json")
         return study
 
@@ -75,6 +78,16 @@ def run(
         return 0
 
     return run_study(open_study, work, local, out=out, json=json)
+
+
+def _amend(study: Study, table: dict[str, Any]) -> None:
+    """Apply all but the budget, which may have been raised since the file's was written."""
+    before = study.status()
+    changed = study.amend(table | {"budget": before.budget})
+    if changed:
+        warn(f"Amended: {', '.join(changed)}.")
+    if "algorithm" in changed:
+        warn(f"The method was {method(before)}. It is now the file's: {method(study.status())}.")
 
 
 def _follow_edits(study: Study, loaded: studyfile.StudyFile, note: Path) -> None:

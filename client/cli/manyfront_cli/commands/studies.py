@@ -8,6 +8,7 @@ from cyclopts import Parameter
 
 from manyfront import Error
 from manyfront_cli.options import REMOTE, Flag, Json, Name, Remote, StudyFile
+from manyfront_cli.outputs import RequiredTarget
 from manyfront_cli.summary import confirm
 from manyfront_cli.terminal import counted, say, say_json, say_table
 
@@ -76,7 +77,7 @@ def backup(
     name: Name,
     /,
     *,
-    out: Annotated[Path, Parameter(help="The file to write.")],
+    out: Annotated[RequiredTarget, Parameter(help="The file to write.")],
     remote: Remote = REMOTE,
 ) -> None:
     """Write a whole study to one file, for `restore`. The study may be running."""

@@ -14,6 +14,7 @@ from manyfront.simulator.worker import Worker
 from manyfront.study import calls_of
 from manyfront.v1.resources_pb2 import StudySpec
 from manyfront.wire.fields import parse_seconds
+from manyfront_cli.local import DATA_DIR, holds_studies
 from manyfront_cli.options import SERVER, Server, StudyFile, Workers
 from manyfront_cli.progress import progress
 from manyfront_cli.signals import stopped_by_signals
@@ -82,9 +83,16 @@ def _join(client: Client, file: StudyFile, spec: StudySpec, simulator: Simulator
         study = client.study(spec.name)
     except NotFoundError as missing:
         try:
-            return client.create_study(file)
+            study = client.create_study(file)
         except AccessError:
             raise NotFoundError(f"{missing}, and this token may not create it") from None
+        warn(f"Created {study.name} on the server at {calls_of(study).connection.address}.")
+        if holds_studies(folder := file.parent / DATA_DIR):
+            warn(
+                f"Warning: it starts with no results. If it has earlier ones in {folder}, stop, "
+                f"and start `manyfront serve --data-dir {folder}` first."
+            )
+        return study
     theirs = calls_of(study).get_study().spec
     variables = {variable.name for variable in theirs.variables}
     outputs = {output.name for part in (theirs.objectives, theirs.constraints) for output in part}

@@ -64,9 +64,10 @@ def pause_if_broken(study: Study) -> None:
     if not progress.suspects or len(progress.suspects) < _longest_streak(study):
         return
     records = [study.at_hand[id_] for id_ in progress.suspects]
+    streak = f"{len(records)} trials in a row" if len(records) > 1 else "The only trial"
     progress.paused = (
-        f"{len(records)} trials in a row went wrong, so the set-up may be at fault. They cost no "
-        f"budget, and run again once the study is resumed. The last one: {records[-1].reason}"
+        f"{streak} went wrong, so the set-up may be at fault. That cost no budget, and is tried "
+        f"again once the study is resumed. The last reason: {records[-1].reason}"
     )
     progress.self_paused = True
     progress.self_pauses += 1
@@ -90,7 +91,7 @@ def _longest_streak(study: Study) -> float:
         share = (failed + 1) / (failed + counts.completed + 2)
         streak = max(streak, min(math.ceil(math.log(CHANCE) / math.log(share)), 1000))
     elif study.room <= 0 and not study.open:
-        return SHORTEST_STREAK
+        return 1  # the whole budget, however small, has gone and nothing has worked
     # Failures come back sooner than results, so the trials that are still running count too.
     return streak + counts.leased
 

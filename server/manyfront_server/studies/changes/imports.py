@@ -108,9 +108,11 @@ def _read(problem: Problem, parts: Iterable[bytes]) -> list[Row]:
                 problems.append(f"{label}: {str(error).partition('; give')[0][:200]}")
     if problems:
         total = len(rows) + len(problems)
+        outside = any("outside its bounds" in problem for problem in problems)
         raise invalid(
             "evaluations",
             f"nothing was imported, since {len(problems):,} of {total:,} rows are bad. "
-            + listing(problems, most=8, separator="; "),
+            + listing(problems, most=8, separator="; ")
+            + (". To keep results from outside the bounds, widen those first" if outside else ""),
         )
     return rows

@@ -1,0 +1,33 @@
+"""The `--out` option, which replaces an earlier output but never the user's own work."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+# How the header of the table that `ask` writes ends, also once a spreadsheet has saved it.
+_BY_HAND = re.compile(rb"failure\W+(trial\.)*study\W*(\r|\n|$)", re.IGNORECASE)
+
+
+def _check(_: type, path: Path | None) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() in _WORKBOOKS:
+        raise ValueError("No workbook is written. Tables are CSV, which spreadsheets open.")
+    if path.suffix.lower() == ".toml":
+        raise ValueError("That is a study file's name; choose another.")
+    if path.is_file() and _is_filled_in_by_hand(path):
+        raise ValueError("That table is from `ask` and may hold results; name another file.")
+
+
+def _is_filled_in_by_hand(path: Path) -> bool:
+    with path.open("rb") as file:
+        header = file.readline(2**20)
+    return bool(_BY_HAND.search(header.replace(b"\0", b"")))  # UTF-16 too
+
+
+Target = Annotated[Path | None, Parameter(validator=_check)]
+RequiredTarget = Annotated[Path, Parameter(validator=_check)]
+Out = Annotated[Target, Parameter(help="Write this CSV file.")]
