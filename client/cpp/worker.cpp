@@ -20,6 +20,8 @@ namespace {
 namespace pb = manyfront::v1;
 using google::protobuf::util::TimeUtil;
 
+std::atomic_flag signalled;
+
 std::string HostName() {
   char name[256] = {};
   gethostname(name, sizeof name - 1);
@@ -80,10 +82,11 @@ struct Worker {
       const Outputs outputs = Simulate(trial.params(), run.get_token());
       report.mutable_outputs()->insert(outputs.begin(), outputs.end());
     } catch (const std::exception& error) {
-      if (run.stop_requested()) {
+      // Ctrl-C also reaches a solver's process, which may end before the stop is passed on.
+      if (run.stop_requested() || signalled.test()) {
         Fail(report, pb::FAULT_NONE, "the worker was stopped");
       } else {
-        // This blames neither design nor machine: if run after run fails so, the study pauses.
+        // This blames neither design nor machine: run after run of such faults pauses the study.
         Fail(report, pb::FAULT_UNCLEAR, error.what());
       }
     }
@@ -135,7 +138,6 @@ struct Worker {
 // Returns a token that stops at SIGINT or SIGTERM. A handler may do next to nothing, so it sets
 // a flag for a thread. Blocking the signals instead would also block them in a solver's process.
 std::stop_token StopOnSignal() {
-  static std::atomic_flag signalled;
   struct sigaction action = {};
   action.sa_flags = SA_RESETHAND | SA_RESTART;  // A second signal ends the process at once.
   action.sa_handler = [](int) { signalled.test_and_set(); };
@@ -152,7 +154,9 @@ std::stop_token StopOnSignal() {
 }  // namespace
 
 int main(int argc, char** argv) {
-  const int lease_seconds = argc == 3 ? std::atoi(argv[2]) : 120;
+  const std::string lease = argc == 3 ? argv[2] : "120";
+  const bool whole = lease.size() < 10 && lease.find_first_not_of("0123456789") == lease.npos;
+  const int lease_seconds = whole ? std::atoi(lease.c_str()) : 0;
   if (argc < 2 || argc > 3 || lease_seconds < 1) {
     std::cerr << "usage: worker STUDY [LEASE_SECONDS]\n";
     return EXIT_FAILURE;

@@ -13,11 +13,15 @@ scratch=$(mktemp -d) quit='' run=''
 trap '[[ ${BASHPID:-$$} != $$ ]] || rm -rf "$scratch"' EXIT
 trap 'quit=yes; stop_run' INT TERM
 
+for setting in MANYFRONT_TLS_CA MANYFRONT_TOKEN_FILE; do
+  if [[ -n ${!setting:-} && ! -r ${!setting} ]]; then
+    echo "$setting: cannot read ${!setting}" >&2
+    exit 1
+  fi
+done
+# Drop what editors add: line ends, a byte-order mark, the zeros of UTF-16.
+token=$(cat -- "${MANYFRONT_TOKEN_FILE:--}" <<<"${MANYFRONT_TOKEN:-}" | LC_ALL=C tr -cd '!-~')
 # The token goes through a private file, since anyone can read a command line.
-token=${MANYFRONT_TOKEN:-}
-if [[ -n ${MANYFRONT_TOKEN_FILE:-} ]]; then
-  token=$(LC_ALL=C tr -cd '!-~' <"$MANYFRONT_TOKEN_FILE")
-fi
 printf '%s\n' "Content-Type: application/json" ${token:+"Authorization: Bearer $token"} \
   >"$scratch/headers"
 
@@ -95,7 +99,7 @@ simulate() {
   elif [[ -e $scratch/stopped ]]; then
     result=$(failure FAULT_NONE "the worker was stopped")
   else
-    # This blames neither design nor machine: if run after run fails so, the study pauses.
+    # This blames neither design nor machine: run after run of such faults pauses the study.
     [[ -s $scratch/log ]] || echo "exit status $status" >"$scratch/log"
     result=$(failure FAULT_UNCLEAR "$(tail -c 2000 "$scratch/log")")
   fi

@@ -29,6 +29,7 @@ type worker struct {
 }
 
 func main() {
+	log.SetFlags(0)
 	if len(os.Args) < 2 || len(os.Args) > 3 {
 		log.Fatal(usage)
 	}
@@ -116,7 +117,7 @@ func (w worker) renew(ctx context.Context, trial *pb.Trial, stop func()) {
 	for sleep(ctx, w.lease/4) {
 		answer, err := retry(ctx, w.service.Heartbeat, request)
 		if err != nil {
-			log.Printf("trial %d: no heartbeat: %v", trial.Id, err)
+			log.Printf("no heartbeat: %v", err)
 		} else if len(answer.StopTrialIds) > 0 {
 			stop()
 		}
@@ -140,7 +141,7 @@ func (w worker) tell(ctx context.Context, report *pb.Report) error {
 	return nil
 }
 
-// failure blames neither design nor machine: if run after run fails so, the study pauses.
+// failure blames neither design nor machine: run after run of such faults pauses the study.
 func failure(err error) *pb.Failure {
 	// Protobuf refuses text that is not UTF-8, and a solver's message may be anything.
 	reason := strings.ToValidUTF8(err.Error(), "?")

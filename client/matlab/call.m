@@ -15,16 +15,18 @@ end
 command = sprintf(['curl --silent --show-error --noproxy "*" --max-time 60 --output "%s" ' ...
     '--header "Content-Type: application/json" --data-binary "@%s" --write-out "%%{http_code}" ' ...
     '"%s/manyfront.v1.StudyService/%s"'], received, sent, url, method);
-if ~isempty(getenv('MANYFRONT_TLS_CA'))
+if ~isempty(file_named_by('MANYFRONT_TLS_CA'))
     command = [command ' --cacert "' variable('MANYFRONT_TLS_CA') '"'];
 end
-file = getenv('MANYFRONT_TOKEN_FILE');
+token = getenv('MANYFRONT_TOKEN');
+file = file_named_by('MANYFRONT_TOKEN_FILE');
 if ~isempty(file)
-    assert(isfile(file), 'MANYFRONT_TOKEN_FILE: there is no file %s', file);
     token = fileread(file);
-    setenv('MANYFRONT_TOKEN', token(double(token) > 32 & double(token) < 127));
 end
-if ~isempty(getenv('MANYFRONT_TOKEN'))
+% Drop what editors add: line ends, a byte-order mark, the zeros of UTF-16.
+token = token(double(token) > 32 & double(token) < 127);
+if ~isempty(token)
+    setenv('MANYFRONT_TOKEN', token);
     % The shell pipes the token in, since anyone can read a command line.
     header = ['Authorization: Bearer ' variable('MANYFRONT_TOKEN')];
     command = ['echo ' header '| ' command ' --header @-'];
@@ -45,6 +47,11 @@ while true
     pause(delay);
     delay = min(2 * delay, 5);
 end
+end
+
+function path = file_named_by(name)
+path = getenv(name);
+assert(isempty(path) || isfile(path), '%s: there is no file %s', name, path);
 end
 
 function write(path, text)

@@ -4,6 +4,9 @@ function worker(study, lease)
 if nargin < 2
     lease = 120;
 end
+if nargin < 1 || ~isnumeric(lease) || lease < 1
+    error('usage: worker(STUDY, LEASE_SECONDS), where the lease is a number and optional');
+end
 [~, host] = system('hostname');
 host = strtrim(host);
 % RAND starts from the same seed in every MATLAB process, but a temporary name differs.
@@ -16,9 +19,9 @@ while true
     asked = asked + 1;
     answer = call('Ask', struct('study', study, 'worker', name, ...
         'requestId', sprintf('%s-%.6f-%d', tag, now(), asked), 'lease', sprintf('%.3fs', lease)));
-    if isfield(answer, 'trials') && ~isempty(answer.trials)
+    if ~isempty(optional(answer, 'trials', []))
         tell(study, attempt(study, answer.trials(1), host));
-    elseif isfield(answer, 'finished') && answer.finished
+    elseif optional(answer, 'finished', false)
         return
     else
         pause(str2double(answer.retryAfter(1:end - 1)));
@@ -48,7 +51,7 @@ end
 function renew(study, held)
 % Raises an error, which ends the simulation, if the run is no longer needed.
 answer = call('Heartbeat', struct('study', study, 'leases', {{held}}));
-if isfield(answer, 'stopTrialIds') && ~isempty(answer.stopTrialIds)
+if ~isempty(optional(answer, 'stopTrialIds', []))
     error('manyfront:stopped', 'the worker was stopped');
 end
 end
@@ -62,10 +65,18 @@ catch problem
     rethrow(problem);
 end
 receipt = answer.receipts(1);
-fprintf('trial %s: %s\n', report.trialId, receipt.outcome);
+fprintf(2, 'trial %s: %s %s %s\n', report.trialId, receipt.outcome, ...
+    optional(receipt, 'state', ''), optional(receipt, 'detail', ''));
 if strcmp(receipt.outcome, 'OUTCOME_INVALID') && ~isfield(report, 'failure')
     report.failure = struct('fault', 'FAULT_UNCLEAR', 'reason', receipt.detail);
     tell(study, report);
+end
+end
+
+function value = optional(message, name, value)
+% A reply leaves out its empty fields.
+if isfield(message, name)
+    value = message.(name);
 end
 end
 

@@ -41,6 +41,26 @@ def test_works_over_tls_with_a_token_file_as_windows_saves_it(
     assert study.status().state == "finished"
 
 
+def test_a_token_that_was_copied_out_of_such_a_file_works_too(
+    language, guarded, certificates, study, start_worker
+):
+    access = {"MANYFRONT_TLS_CA": str(certificates.ca), "MANYFRONT_TOKEN": f"\ufeff{WORK}\r"}
+
+    start_worker(language, guarded, study.name, **access).finish()
+
+    assert study.status().state == "finished"
+
+
+@pytest.mark.parametrize("setting", ["MANYFRONT_TLS_CA", "MANYFRONT_TOKEN_FILE"])
+def test_a_missing_file_ends_it_with_the_name(language, guarded, start_worker, tmp_path, setting):
+    missing = str(tmp_path / "missing")
+
+    worker = start_worker(language, guarded, "beam", **{setting: missing})
+
+    assert worker.wait(120) == 1
+    assert missing in worker.log()
+
+
 def test_a_wrong_token_ends_it_with_the_reason(
     language, guarded, certificates, study, start_worker
 ):

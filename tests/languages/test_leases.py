@@ -40,8 +40,17 @@ def test_a_long_run_is_renewed_then_stopped_and_the_next_handed_back(
 
     if language != "matlab":  # which cannot catch a signal
         worker.terminate()
-        worker.wait(60)
+        worker.finish()
         assert (study.trial(2).state, study.trial(2).reason) == ("queued", "the worker was stopped")
+
+
+def test_a_lease_with_a_unit_is_refused_and_not_taken_for_seconds(
+    language, server, start_worker, name
+):
+    worker = start_worker(language, server, name, lease="2h")
+
+    assert worker.wait(120) == 1
+    assert "usage: " in worker.log()
 
 
 def test_lost_replies_lose_no_trial_and_no_result(language, client, server, start_worker, name):
@@ -58,4 +67,4 @@ def test_lost_replies_lose_no_trial_and_no_result(language, client, server, star
         worker.finish()
 
     assert study.trial(1).attempt == 1
-    assert "trial 1: OUTCOME_DUPLICATE" in worker.log()
+    assert "trial 1: OUTCOME_DUPLICATE TRIAL_STATE_COMPLETED" in worker.log()

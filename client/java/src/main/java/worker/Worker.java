@@ -47,40 +47,43 @@ public final class Worker {
       System.err.println("usage: java -jar worker.jar STUDY [LEASE_SECONDS]");
       System.exit(1);
     }
+    var exitCode = new CompletableFuture<Integer>();
     try {
-      new Worker(args[0], Integer.parseInt(lease)).work();
+      var worker = new Worker(args[0], Integer.parseInt(lease));
+      Runtime.getRuntime().addShutdownHook(new Thread(() -> worker.onShutdown(exitCode)));
+      worker.work();
+      exitCode.complete(0);
     } catch (IOException | StatusRuntimeException error) {
       System.err.println(error);
-      System.exit(1);
+    } finally {
+      exitCode.complete(1); // Only the first value counts.
+    }
+    System.exit(exitCode.join());
+  }
+
+  /** At SIGINT or SIGTERM, waits for the work to end, and exits with its code, not the signal's. */
+  private void onShutdown(CompletableFuture<Integer> exitCode) {
+    if (!exitCode.isDone()) {
+      quit.countDown();
+      simulation.interrupt();
+      Runtime.getRuntime().halt(exitCode.join());
     }
   }
 
   /** Asks, simulates and tells until the study is finished or the worker is told to quit. */
   private void work() throws InterruptedException {
-    var ended = new CompletableFuture<Void>();
-    Runnable onSignal =
-        () -> {
-          quit.countDown();
-          simulation.interrupt();
-          ended.join(); // The JVM halts when this returns.
-        };
-    Runtime.getRuntime().addShutdownHook(new Thread(onSignal));
-    try {
-      while (quit.getCount() > 0) {
-        AskResponse answer = ask();
-        for (Trial trial : answer.getTrialsList()) {
-          tell(attempt(trial));
-        }
-        if (answer.getFinished()) {
-          return;
-        }
-        if (answer.getTrialsCount() == 0) {
-          Duration delay = answer.getRetryAfter();
-          quit.await(delay.getSeconds() * BILLION + delay.getNanos(), TimeUnit.NANOSECONDS);
-        }
+    while (quit.getCount() > 0) {
+      AskResponse answer = ask();
+      for (Trial trial : answer.getTrialsList()) {
+        tell(attempt(trial));
       }
-    } finally {
-      ended.complete(null);
+      if (answer.getFinished()) {
+        return;
+      }
+      if (answer.getTrialsCount() == 0) {
+        Duration delay = answer.getRetryAfter();
+        quit.await(delay.getSeconds() * BILLION + delay.getNanos(), TimeUnit.NANOSECONDS);
+      }
     }
   }
 
