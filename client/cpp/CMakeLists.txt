@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.19)
 project(worker LANGUAGES CXX)
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -6,7 +6,12 @@ set(PROTO "${CMAKE_CURRENT_SOURCE_DIR}/../../proto" CACHE PATH "The folder that 
 
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
-pkg_check_modules(GRPC REQUIRED IMPORTED_TARGET grpc++ protobuf)
+# pkg_check_modules would ask many more questions, and each takes a second to walk through Abseil.
+foreach(kind cflags libs)
+  execute_process(COMMAND ${PKG_CONFIG_EXECUTABLE} --${kind} grpc++ protobuf
+                  OUTPUT_VARIABLE answer COMMAND_ERROR_IS_FATAL ANY)
+  separate_arguments(${kind} UNIX_COMMAND "${answer}")
+endforeach()
 find_program(PROTOC protoc REQUIRED)
 find_program(GRPC_PLUGIN grpc_cpp_plugin REQUIRED)
 
@@ -22,9 +27,13 @@ add_custom_command(
   DEPENDS ${protos}
   VERBATIM)
 
-add_library(stubs STATIC ${sources})
-target_include_directories(stubs PUBLIC "${CMAKE_CURRENT_BINARY_DIR}")
-target_link_libraries(stubs PUBLIC PkgConfig::GRPC)
+add_executable(worker connection.cpp simulate.cpp worker.cpp ${sources})
+target_include_directories(worker PRIVATE "${CMAKE_CURRENT_BINARY_DIR}")
+target_compile_options(worker PRIVATE ${cflags})
+target_link_libraries(worker PRIVATE ${libs} Threads::Threads)
 
-add_executable(worker connection.cpp simulate.cpp worker.cpp)
-target_link_libraries(worker PRIVATE stubs Threads::Threads)
+# The service's headers take most of the time, so the files that need them are compiled as one.
+set(service "${CMAKE_CURRENT_BINARY_DIR}/manyfront/v1/study_service")
+set_source_files_properties(connection.cpp worker.cpp "${service}.pb.cc" "${service}.grpc.pb.cc"
+                            PROPERTIES UNITY_GROUP service)
+set_target_properties(worker PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)

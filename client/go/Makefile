@@ -8,6 +8,7 @@ worker: $(wildcard *.go) go.mod manyfrontv1
 
 manyfrontv1: $(FILES) go.mod
 	rm -rf $@
+	go build -o build/ tool
 	protoc -I$(PROTO) $(FILES) \
-		--plugin=protoc-gen-go="$$(go tool -n protoc-gen-go)" --go_out=. $(OPTIONS:%=--go_opt=%) \
-		--plugin=protoc-gen-go-grpc="$$(go tool -n protoc-gen-go-grpc)" --go-grpc_out=. $(OPTIONS:%=--go-grpc_opt=%)
+		--plugin=build/protoc-gen-go --go_out=. $(OPTIONS:%=--go_opt=%) \
+		--plugin=build/protoc-gen-go-grpc --go-grpc_out=. $(OPTIONS:%=--go-grpc_opt=%)

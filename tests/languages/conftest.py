@@ -1,4 +1,5 @@
 import itertools
+import os
 import subprocess
 from contextlib import ExitStack, suppress
 
@@ -7,6 +8,16 @@ import pytest
 
 from tests.languages import builds
 from tests.support.server import clean_environment
+
+
+def pytest_collection_finish(session):
+    """Compiles while other tests run, so that the last ones do not wait for it on one core."""
+    if session.config.option.collectonly or os.environ.get("PYTEST_XDIST_WORKER", "gw0") != "gw0":
+        return
+    chosen = [item.callspec.params for item in session.items if hasattr(item, "callspec")]
+    for language in builds.RECIPES.keys() & {params.get("language") for params in chosen}:
+        if build := builds.start_early(language):
+            session.config.add_cleanup(build.wait)
 
 
 class Worker(subprocess.Popen):
