@@ -45,12 +45,14 @@ def test_doubles_stay_exact_and_failures_are_named(language, client, server, sta
 
 
 def test_a_missing_output_shows_in_the_study(language, client, server, start_worker, name):
-    study = client.create_study(beam.spec(name, budget=1, constraints={"stress": {"max": 1}}))
+    study = client.create_study(beam.spec(name, budget=2, constraints={"stress": {"max": 1}}))
+    (first,) = study.ask()  # a study in which nothing has worked would pause instead
+    study.tell(first.id, {"mass": 1, "sag": 1, "stress": 1})
     study.queue([PLAIN | {"width": 0.1, "height": 0.1, "seconds": 0.0}])
 
     start_worker(language, server, name).finish()
 
-    trial = study.trial(1)
+    trial = study.trial(2)
     assert trial.state == "failed"
     assert "stress" in trial.reason
     assert trial.outputs == beam.outputs(trial.params)
