@@ -34,6 +34,10 @@ Connection::Connection() {
   if (https) address.erase(0, scheme.size());
   grpc::SslCredentialsOptions tls;
   tls.pem_root_certs = FileNamedBy("MANYFRONT_TLS_CA");
+  if (!tls.pem_root_certs.empty() && tls.pem_root_certs.find("-----BEGIN ") == std::string::npos) {
+    throw std::runtime_error("MANYFRONT_TLS_CA: " + Variable("MANYFRONT_TLS_CA") +
+                             " is not a PEM file in UTF-8");
+  }
   const auto credentials = https || !tls.pem_root_certs.empty()
                                ? grpc::SslCredentials(tls)
                                : grpc::InsecureChannelCredentials();

@@ -13,12 +13,10 @@ scratch=$(mktemp -d) quit='' run=''
 trap '[[ ${BASHPID:-$$} != $$ ]] || rm -rf "$scratch"' EXIT
 trap 'quit=yes; stop_run' INT TERM
 
-for setting in MANYFRONT_TLS_CA MANYFRONT_TOKEN_FILE; do
-  if [[ -n ${!setting:-} && ! -r ${!setting} ]]; then
-    echo "$setting: cannot read ${!setting}" >&2
-    exit 1
-  fi
-done
+if [[ -n ${MANYFRONT_TLS_CA:-} ]] && ! grep -q -e '-----BEGIN ' "$MANYFRONT_TLS_CA"; then
+  echo "MANYFRONT_TLS_CA: $MANYFRONT_TLS_CA is not a PEM file in UTF-8" >&2
+  exit 1
+fi
 # Drop what editors add: line ends, a byte-order mark, the zeros of UTF-16.
 token=$(cat -- "${MANYFRONT_TOKEN_FILE:--}" <<<"${MANYFRONT_TOKEN:-}" | LC_ALL=C tr -cd '!-~')
 # The token goes through a private file, since anyone can read a command line.

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"crypto/x509"
 	"fmt"
 	"log"
 	"os"
@@ -30,10 +32,15 @@ func connect() (*grpc.ClientConn, error) {
 	address, tls := strings.CutPrefix(server, "https://")
 	transport := insecure.NewCredentials()
 	if file := os.Getenv("MANYFRONT_TLS_CA"); file != "" {
-		var err error
-		if transport, err = credentials.NewClientTLSFromFile(file, ""); err != nil {
+		content, err := os.ReadFile(file)
+		if err != nil {
 			return nil, fmt.Errorf("MANYFRONT_TLS_CA: %w", err)
 		}
+		trusted := x509.NewCertPool()
+		if !trusted.AppendCertsFromPEM(bytes.TrimPrefix(content, []byte("\ufeff"))) {
+			return nil, fmt.Errorf("MANYFRONT_TLS_CA: %s is not a PEM file in UTF-8", file)
+		}
+		transport = credentials.NewClientTLSFromCert(trusted, "")
 	} else if tls {
 		transport = credentials.NewTLS(nil)
 	}

@@ -15,7 +15,10 @@ end
 command = sprintf(['curl --silent --show-error --noproxy "*" --max-time 60 --output "%s" ' ...
     '--header "Content-Type: application/json" --data-binary "@%s" --write-out "%%{http_code}" ' ...
     '"%s/manyfront.v1.StudyService/%s"'], received, sent, url, method);
-if ~isempty(file_named_by('MANYFRONT_TLS_CA'))
+trusted = file_named_by('MANYFRONT_TLS_CA');
+if ~isempty(trusted)
+    assert(~isempty(strfind(fileread(trusted), '-----BEGIN ')), ...
+        'MANYFRONT_TLS_CA: %s is not a PEM file in UTF-8', trusted);
     command = [command ' --cacert "' variable('MANYFRONT_TLS_CA') '"'];
 end
 token = getenv('MANYFRONT_TOKEN');

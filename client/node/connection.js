@@ -22,9 +22,13 @@ export function connect() {
   const { MANYFRONT_SERVER, MANYFRONT_TLS_CA, MANYFRONT_TOKEN, MANYFRONT_TOKEN_FILE } = process.env;
   const server = MANYFRONT_SERVER || "127.0.0.1:7821";
   const address = server.replace(/^https:\/\//, "");
+  const trusted = MANYFRONT_TLS_CA ? readFileSync(MANYFRONT_TLS_CA) : null;
+  if (trusted && !trusted.includes("-----BEGIN ")) {
+    throw new Error(`MANYFRONT_TLS_CA: ${MANYFRONT_TLS_CA} is not a PEM file in UTF-8`);
+  }
   const credentials =
-    MANYFRONT_TLS_CA || address !== server
-      ? grpc.credentials.createSsl(MANYFRONT_TLS_CA ? readFileSync(MANYFRONT_TLS_CA) : null)
+    trusted || address !== server
+      ? grpc.credentials.createSsl(trusted)
       : grpc.credentials.createInsecure();
 
   const metadata = new grpc.Metadata();

@@ -29,12 +29,13 @@ def study(guarded, certificates, name):
         yield client.create_study(beam.spec(name, budget=1))
 
 
-def test_works_over_tls_with_a_token_file_as_windows_saves_it(
+def test_works_over_tls_with_files_as_windows_saves_them(
     language, guarded, certificates, study, start_worker, tmp_path
 ):
-    file = tmp_path / "my token"
+    file, ca = tmp_path / "my token", tmp_path / "my authority"
+    ca.write_text(certificates.ca.read_text(), encoding="utf-8-sig", newline="\r\n")
     file.write_text(f"{WORK}\r\n", encoding="utf-16")
-    access = {"MANYFRONT_TLS_CA": str(certificates.ca), "MANYFRONT_TOKEN_FILE": str(file)}
+    access = {"MANYFRONT_TLS_CA": str(ca), "MANYFRONT_TOKEN_FILE": str(file)}
 
     start_worker(language, guarded, study.name, **access).finish()
 
@@ -59,6 +60,18 @@ def test_a_missing_file_ends_it_with_the_name(language, guarded, start_worker, t
 
     assert worker.wait(120) == 1
     assert missing in worker.log()
+
+
+def test_a_certificate_in_utf_16_ends_it_with_the_reason(
+    language, guarded, certificates, start_worker, tmp_path
+):
+    ca = tmp_path / "ca.pem"
+    ca.write_text(certificates.ca.read_text(), encoding="utf-16")
+
+    worker = start_worker(language, guarded, "beam", MANYFRONT_TLS_CA=str(ca))
+
+    assert worker.wait(120) == 1
+    assert f"MANYFRONT_TLS_CA: {ca} is not a PEM file in UTF-8" in worker.log()
 
 
 def test_a_wrong_token_ends_it_with_the_reason(

@@ -11,7 +11,7 @@ import io.grpc.Status.Code;
 import io.grpc.StatusRuntimeException;
 import io.grpc.TlsChannelCredentials;
 import io.grpc.stub.MetadataUtils;
-import java.io.File;
+import java.io.ByteArrayInputStream;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -37,7 +37,13 @@ final class Connection {
     String authority = variable("MANYFRONT_TLS_CA");
     ChannelCredentials credentials = InsecureChannelCredentials.create();
     if (!authority.isEmpty()) {
-      credentials = TlsChannelCredentials.newBuilder().trustManager(new File(authority)).build();
+      byte[] content = Files.readAllBytes(Path.of(authority));
+      int start = new String(content, ISO_8859_1).indexOf("-----BEGIN "); // Past a byte-order mark.
+      if (start < 0) {
+        throw new IOException("MANYFRONT_TLS_CA: " + authority + " is not a PEM file in UTF-8");
+      }
+      var trusted = new ByteArrayInputStream(content, start, content.length - start);
+      credentials = TlsChannelCredentials.newBuilder().trustManager(trusted).build();
     } else if (server.startsWith("https://")) {
       credentials = TlsChannelCredentials.create();
     }
