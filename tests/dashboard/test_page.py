@@ -9,10 +9,10 @@ from playwright.sync_api import expect
 
 import manyfront
 from manyfront_cli.main import execute
-from manyfront_cli.vehicles import CAR_CAB
+from manyfront_cli.vehicles import CAR_CAB, car_cab
 from tests.dashboard.browser import LAPTOP, brush, chromium
-from tests.dashboard.studies import add_results, simulate_cars, with_results
 from tests.support import require
+from tests.support.given import add_results, with_results
 
 PATIENCE = 90_000
 expect.set_options(timeout=PATIENCE)
@@ -62,6 +62,16 @@ def column(page, place):
 def cars(client, name, budget):
     spec = {"name": name, "budget": budget, "seed": 1, "algorithm": {"assist": False}}
     return client.create_study(CAR_CAB | spec)
+
+
+def simulate_cars(study, count):
+    """Runs so many car cab trials, 20 at a time, and returns their outputs."""
+    told = []
+    for _ in range(count // 20):
+        results = {trial.id: car_cab(trial.params) for trial in study.ask(20)}
+        study.tell_many(results)
+        told += results.values()
+    return told
 
 
 def write_report(server, name, path):

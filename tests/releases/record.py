@@ -22,7 +22,7 @@ from tests.support.server import ServerProcess
 
 
 def fill(study):
-    """Leaves a trial in every state, and a result that waits for selection."""
+    """Leaves a trial in every state, a result that waits for selection, and spare designs."""
     study.import_results([(design := {"x": 0.5, "n": 2, "alloy": "steel"}, simulate(design))])
     for _ in range(7):
         study.tell_many({trial.id: simulate(trial.params) for trial in study.ask(4)})
@@ -32,6 +32,7 @@ def fill(study):
     study.fail(failed.id, "no convergence")
     for attempt in range(3):
         study.fail((study.ask()[0] if attempt else lost).id, "lost node", retry=True)
+    study.ask()
     study.queue([design | {"n": 3}])
 
 

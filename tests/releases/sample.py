@@ -7,6 +7,8 @@ def spec(method):
     algorithm = {"name": method}
     if method in ("rnsga2", "brnsga2", "rnsga3"):
         algorithm["aspirations"] = [{"mass": 2.0, "stiffness": 2.0}]
+    if method == "nsga2":
+        algorithm["population"] = 24  # enough for designs to be bred ahead
     return {
         "name": method,
         "budget": BUDGET,

@@ -3,7 +3,7 @@ import pytest
 
 import manyfront
 from manyfront.v1.analysis_pb2 import ListResultsRequest
-from tests.dashboard.studies import add_results, with_results
+from tests.support.given import add_results, with_results
 
 
 def fetch(stub, name, token="", size=0):

@@ -1,7 +1,5 @@
 """Small studies whose results are given."""
 
-from manyfront_cli.vehicles import car_cab
-
 
 def with_results(client, name, rows, objectives=None, **spec):
     """A study whose trial n has x = n and the outputs of the n-th row: a dict, or a pair a, b."""
@@ -20,13 +18,3 @@ def add_results(study, rows):
     numbered = enumerate(outputs, start=study.status().counts.total + 1)
     if outputs:
         study.import_results(({"x": float(number)}, row) for number, row in numbered)
-
-
-def simulate_cars(study, count):
-    """Runs so many car cab trials, 20 at a time, and returns their outputs."""
-    told = []
-    for _ in range(count // 20):
-        results = {trial.id: car_cab(trial.params) for trial in study.ask(20)}
-        study.tell_many(results)
-        told += results.values()
-    return told

@@ -9,7 +9,7 @@ import pytest
 
 import manyfront
 from manyfront_cli.main import execute
-from tests.dashboard.studies import with_results
+from tests.support.given import with_results
 
 STEPS = np.linspace(0, 1, 21).tolist()
 # Two straight pieces that meet at (0.2, 0.3), which is trial 5.
