@@ -78,12 +78,20 @@ def test_out_replaces_an_earlier_output_but_not_a_table_from_ask(
 ):
     assert command("ask", study.name, "--out", "hand.csv").code == 0
     table = Path("hand.csv")
-    table.write_text(table.read_text().replace(",", separator), encoding, newline="\r\n")
+    text = "My runs\n" + table.read_text().replace("\n", ",notes\n")
+    table.write_text(text.replace(",", separator), encoding, newline="\r\n")
     saved = table.read_bytes()
     for word in ("front", "export", "pick", "report", "backup"):
         assert "may hold results" in command(word, study.name, "--out", table).err
     assert table.read_bytes() == saved
     assert [command("export", study.name, "--out", "all.csv").code for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize("closed", ["<&-", "2>&-"])
+def test_a_command_works_with_a_standard_stream_closed(tmp_path, closed):
+    (tmp_path / "store").mkdir()
+    script = f'"$0" -m manyfront_cli list --json --data-dir "$1" {closed}'
+    assert subprocess.check_output(["sh", "-c", script, sys.executable, tmp_path]) == b"[]\n"
 
 
 def test_the_version_is_the_packages(command):

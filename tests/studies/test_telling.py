@@ -6,7 +6,7 @@ import pytest
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
-from tests.studies.remote import BRIEF, Remote, params, trade_off
+from tests.studies.remote import BRIEF, Remote, design, params, trade_off
 from tests.support import eventually
 
 RESULT = {"f": 1.0, "g": 2.0}
@@ -151,6 +151,31 @@ def test_a_broken_set_up_pauses_the_study_with_its_budget_intact(create, fault, 
     study.run(100)
     total = worked + 20
     assert study.status().counts == pb.TrialCounts(completed=total, spent=total, total=total)
+
+
+@pytest.mark.parametrize("budget", [1, 3])
+def test_a_tiny_budget_that_fails_whole_is_given_back_though_a_design_is_queued(create, budget):
+    study = create(budget=budget)
+    trials = study.ask(budget)
+    study.call("QueueTrials", designs=[{"params": design(x=0.5, y=0.5)}])
+    for trial in trials:
+        study.fail(trial, pb.FAULT_UNCLEAR)
+    status = study.status()
+    assert (status.state, status.counts.spent) == (pb.STUDY_STATE_PAUSED, 0)
+
+
+@pytest.mark.parametrize(("results", "unclear"), [(1, 6), (0, 1)])
+def test_failures_at_the_end_stand_where_earlier_runs_worked(create, results, unclear):
+    study = create(budget=10)
+    failed = [{"params": design(x=row / 10, y=0.0), "failure": "no mesh"} for row in range(10)]
+    study.call("ImportTrials", evaluations=failed)
+    study.run(results, 1)
+    trials = study.ask(10)
+    for trial in trials[unclear:]:
+        study.fail(trial, pb.FAULT_DESIGN)
+    for trial in trials[:unclear]:
+        study.fail(trial, pb.FAULT_UNCLEAR)
+    assert study.status().state == pb.STUDY_STATE_FINISHED
 
 
 def test_a_study_in_which_half_the_designs_fail_is_not_paused(create_once):

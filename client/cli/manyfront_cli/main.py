@@ -59,6 +59,7 @@ _TARGETS = {name: entry[0] for group in COMMANDS.values() for name, entry in gro
 
 
 def main() -> None:
+    _fill_closed_streams()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -68,6 +69,13 @@ def main() -> None:
     # gRPC's own log lines would only repeat, less clearly, what our errors say.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     sys.exit(execute(sys.argv[1:]))
+
+
+def _fill_closed_streams() -> None:
+    """Some launchers close one, and the event loop aborts if it is then given that descriptor."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
 
 
 def execute(arguments: Sequence[str]) -> int:

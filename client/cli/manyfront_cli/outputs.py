@@ -7,8 +7,10 @@ from typing import Annotated
 from cyclopts import Parameter
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-# How the header of the table that `ask` writes ends, also once a spreadsheet has saved it.
-_BY_HAND = re.compile(rb"failure\W+(trial\.)*study\W*(\r|\n|$)", re.IGNORECASE)
+# The last two columns of the table that `ask` writes, also once a spreadsheet has saved it.
+_BY_HAND = re.compile(
+    rb'failure[ "]*[,;\t|][ "]*(trial\.)*study[ "]*([,;\t|\r\n]|$)', re.IGNORECASE
+)
 
 
 def _check(_: type, path: Path | None) -> None:
@@ -24,8 +26,8 @@ def _check(_: type, path: Path | None) -> None:
 
 def _is_filled_in_by_hand(path: Path) -> bool:
     with path.open("rb") as file:
-        header = file.readline(2**20)
-    return bool(_BY_HAND.search(header.replace(b"\0", b"")))  # UTF-16 too
+        start = file.read(2**20)  # the header may be long, and below a title
+    return bool(_BY_HAND.search(start.replace(b"\0", b"")))  # UTF-16 too
 
 
 Target = Annotated[Path | None, Parameter(validator=_check)]

@@ -17,7 +17,7 @@ from typing import Any
 from hiredis import ReplyError
 
 from manyfront_server.store.errors import StoreAwayError, StoreError, StoreFullError
-from manyfront_server.store.links import CONNECT_SECONDS, Argument, Link, Pool
+from manyfront_server.store.links import CONNECT_SECONDS, Argument, BusyError, Link, Pool
 from manyfront_server.store.location import Location, Node, describe
 
 _REPLICA_MILLISECONDS = 2000
@@ -124,8 +124,8 @@ class Connection:
             self._pools[wanted] = Pool(wanted, self._location.login)
         try:
             return wanted, await self._pools[wanted].take()
-        except OSError:
-            if self._location.kind != "cluster":
+        except OSError as error:
+            if self._location.kind != "cluster" or isinstance(error, BusyError):
                 raise
             self._distrust(wanted)
             for node in self._nodes[:-1]:

@@ -16,6 +16,10 @@ _MOST_LINKS = 32  # further calls wait their turn
 _INCOMPLETE = object()
 
 
+class BusyError(TimeoutError):
+    """Every link to a node stayed in use."""
+
+
 class Link(asyncio.Protocol):
     """One socket, with one command at a time. Raises hiredis.ReplyError or OSError."""
 
@@ -85,8 +89,11 @@ class Pool:
 
     async def take(self) -> Link:
         if self._turns.locked():
-            async with asyncio.timeout(_WAIT_SECONDS):
-                await self._turns.acquire()
+            try:
+                async with asyncio.timeout(_WAIT_SECONDS):
+                    await self._turns.acquire()
+            except TimeoutError:
+                raise BusyError from None
         else:
             await self._turns.acquire()
         try:

@@ -85,7 +85,7 @@ def restore(name: str, contents: Sequence[bytes]) -> Study:
     _replay(study, records)
 
     old, progress = first.progress, study.progress
-    progress.paused, progress.self_paused = old.paused, old.self_paused
+    progress.paused, progress.self_paused, progress.worked = old.paused, old.self_paused, old.worked
     progress.draws, progress.sampled, progress.steps = old.draws, old.sampled, old.steps
     study.notes.CopyFrom(first.notes)
     study.changes.logs["steps"] = steps

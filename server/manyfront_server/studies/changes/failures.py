@@ -5,6 +5,7 @@ import re
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront_server.studies import limits
+from manyfront_server.studies.state import status
 from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Record
 
@@ -55,7 +56,7 @@ def retry(study: Study, record: Record, reason: str) -> None:
 def clear_suspects(study: Study) -> None:
     """A result has come in, so the set-up works."""
     del study.progress.suspects[:]
-    study.progress.self_pauses = 0
+    study.progress.self_pauses, study.progress.worked = 0, True
 
 
 def pause_if_broken(study: Study) -> None:
@@ -82,16 +83,15 @@ def _longest_streak(study: Study) -> float:
     """Long enough that a study in which many designs really fail is left alone."""
     progress, counts = study.progress, study.progress.counts
     failed = max(0, counts.failed - len(progress.suspects))
-    worked = counts.spent - counts.failed > 0
     # Each resume doubles it, in case the designs were to blame after all.
     streak = SHORTEST_STREAK << min(progress.self_pauses, 10)
-    if worked:
+    if progress.worked:
         if study.room <= 0:
             return math.inf  # slow failures come last, and there is no budget left to protect
         share = (failed + 1) / (failed + counts.completed + 2)
         streak = max(streak, min(math.ceil(math.log(CHANCE) / math.log(share)), 1000))
-    elif study.room <= 0 and not study.open:
-        return 1  # the whole budget, however small, has gone and nothing has worked
+    elif study.room <= 0 and not status.out(progress):
+        return min(SHORTEST_STREAK, counts.spent)  # so that even a tiny budget is given back
     # Failures come back sooner than results, so the trials that are still running count too.
     return streak + counts.leased
 

@@ -95,6 +95,7 @@ class Progress(google.protobuf.message.Message):
     UPDATE_TIME_FIELD_NUMBER: builtins.int
     SELF_PAUSED_FIELD_NUMBER: builtins.int
     LOGGED_FIELD_NUMBER: builtins.int
+    WORKED_FIELD_NUMBER: builtins.int
     charged: builtins.int
     """Trials that hold a place in the budget: finished, leased, or waiting for another attempt."""
     paused: builtins.str
@@ -123,6 +124,8 @@ class Progress(google.protobuf.message.Message):
     """The pause is the study's own, not a user's."""
     logged: builtins.int
     """How many rows the log of results has."""
+    worked: builtins.bool
+    """A worker has told a result, so the set-up has worked at least once."""
     @property
     def counts(self) -> manyfront.v1.resources_pb2.TrialCounts:
         """The public counts."""
@@ -170,9 +173,10 @@ class Progress(google.protobuf.message.Message):
         update_time: builtins.int = ...,
         self_paused: builtins.bool = ...,
         logged: builtins.int = ...,
+        worked: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["counts", b"counts", "digests", b"digests", "ledger", b"ledger"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["charged", b"charged", "counts", b"counts", "digests", b"digests", "draws", b"draws", "exhausted", b"exhausted", "inbox", b"inbox", "ledger", b"ledger", "logged", b"logged", "pace", b"pace", "paused", b"paused", "proposed", b"proposed", "sampled", b"sampled", "seen", b"seen", "self_paused", b"self_paused", "self_pauses", b"self_pauses", "stall_check", b"stall_check", "stalled", b"stalled", "steps", b"steps", "suspects", b"suspects", "update_time", b"update_time"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["charged", b"charged", "counts", b"counts", "digests", b"digests", "draws", b"draws", "exhausted", b"exhausted", "inbox", b"inbox", "ledger", b"ledger", "logged", b"logged", "pace", b"pace", "paused", b"paused", "proposed", b"proposed", "sampled", b"sampled", "seen", b"seen", "self_paused", b"self_paused", "self_pauses", b"self_pauses", "stall_check", b"stall_check", "stalled", b"stalled", "steps", b"steps", "suspects", b"suspects", "update_time", b"update_time", "worked", b"worked"]) -> None: ...
 
 global___Progress = Progress
 
