@@ -9,6 +9,8 @@ from contextlib import suppress
 
 import grpc
 import psutil
+from grpc_health.v1.health_pb2 import HealthCheckRequest
+from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from manyfront.v1.study_service_pb2_grpc import StudyServiceStub
 from tests.support import eventually
@@ -56,6 +58,10 @@ class ServerProcess:
 
         if wait:
             eventually(started, 120)
+            # Older gRPC learns that a connection has died only from the next call, which fails.
+            for channel in self._channels:
+                with suppress(grpc.RpcError, ValueError):  # a test may have closed it
+                    HealthStub(channel).Check(HealthCheckRequest(), timeout=5)
         return self
 
     def serving(self):

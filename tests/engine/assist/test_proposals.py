@@ -36,9 +36,9 @@ def problem_of(objectives, variables=4, constraints=lambda x: x[:, :0], space=No
     )
 
 
-def run(problem, budget=64, together=8, **settings):
+def run(problem, budget=64, together=8, seed=3, **settings):
     settings = Settings(**{"assist": True, **settings})
-    return driver.create(problem, settings, budget=budget, seed=3).run(8, together)
+    return driver.create(problem, settings, budget=budget, seed=seed).run(8, together)
 
 
 def distance(study):
@@ -88,11 +88,19 @@ def further(study, asks):
         study.tell(ids)
 
 
-@pytest.mark.parametrize("told", [lambda g: g, lambda g: 1.0 * (g > 0), lambda g: np.maximum(g, 0)])
-def test_most_designs_meet_a_constraint_that_cuts_off_the_best(told):
-    study = run(problem_of(arc, constraints=lambda x: told(0.9 - np.exp(x[:, [1]] - 0.6))))
-    assert (study.results.constraints[-24:] <= 0).mean() > 0.6
-    assert [fit.column for fit in study.report.fits] == [0, 1, 2]
+@pytest.mark.parametrize(
+    ("told", "seeds"),
+    [
+        pytest.param(lambda g: g, [3], id="smooth"),
+        pytest.param(lambda g: np.maximum(g, 0), [3], id="cut off"),
+        pytest.param(lambda g: 1.0 * (g > 0), range(1, 11), id="pass or fail"),  # runs vary widely
+    ],
+)
+def test_most_designs_meet_a_constraint_that_cuts_off_the_best(told, seeds):
+    problem = problem_of(arc, constraints=lambda x: told(0.9 - np.exp(x[:, [1]] - 0.6)))
+    studies = [run(problem, seed=seed) for seed in seeds]
+    assert np.mean([study.results.constraints[-24:] <= 0 for study in studies]) > 0.6
+    assert [fit.column for fit in studies[0].report.fits] == [0, 1, 2]
 
 
 def test_a_tiny_feasible_region_is_found():
