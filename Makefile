@@ -1,8 +1,6 @@
 # Every target sets up what it needs in .venv. Only Python 3.11+ and make are required.
 PYTHON ?= python3
 BIN := .venv/bin
-# Most installed modules are never imported, and compiling them all would double the wait.
-INSTALL := install --quiet --no-compile
 # The oldest generator whose stubs we ship; pyproject.toml's lower bounds match it.
 GENERATOR := grpcio-tools==1.71.2 mypy-protobuf==3.6.0
 
@@ -11,7 +9,9 @@ GENERATOR := grpcio-tools==1.71.2 mypy-protobuf==3.6.0
 demo: .venv/.product
 	$(BIN)/manyfront demo car-cab
 
-# Many tests wait on other processes, so four workers suit even two cores.
+# Many tests wait on other processes, so four workers suit even two cores. They start hundreds of
+# Pythons, which should not each compile the same modules.
+test: export PYTHONDONTWRITEBYTECODE :=
 test: .venv/.test
 	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
@@ -36,15 +36,15 @@ stubs: .venv/.generator
 .venv/.product: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: run make with PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip $(INSTALL) 'pip>=25.1'
-	$(BIN)/pip $(INSTALL) --editable .
+	$(BIN)/pip install --quiet 'pip>=25.1'
+	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
 .venv/.test .venv/.lint .venv/.benchmark: .venv/.%: .venv/.product
-	$(BIN)/pip $(INSTALL) --group $*
+	$(BIN)/pip install --quiet --group $*
 	@touch $@
 
 .venv/.generator: | .venv/.product
 	$(PYTHON) -m venv .venv/generator
-	.venv/generator/bin/pip $(INSTALL) --disable-pip-version-check $(GENERATOR)
+	.venv/generator/bin/pip install --quiet --disable-pip-version-check $(GENERATOR)
 	@touch $@
