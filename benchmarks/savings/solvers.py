@@ -14,9 +14,9 @@ from manyfront.simulator.settings import load_simulator
 from manyfront.simulator.worker import run_once
 from manyfront.v1.resources_pb2 import Trial
 from manyfront_server.engine import Floats
+from manyfront_server.studies.spec.packing import pack
 from manyfront_server.studies.spec.problem import Problem, declared_outputs
 from manyfront_server.studies.spec.variables import plain
-from manyfront_server.studies.state.study import pack
 
 EXAMPLES = ("calculix", "xfoil")
 

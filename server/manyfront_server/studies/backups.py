@@ -20,7 +20,8 @@ from manyfront_server.studies.errors import Code, RefusalError, invalid
 from manyfront_server.studies.reads import paging
 from manyfront_server.studies.reads.reader import Reader
 from manyfront_server.studies.spec import checks
-from manyfront_server.studies.spec.problem import Problem, declared_outputs, unpack
+from manyfront_server.studies.spec.packing import unpack
+from manyfront_server.studies.spec.problem import Problem, declared_outputs
 from manyfront_server.studies.state import arrays, ledger, logs
 from manyfront_server.studies.state.study import COUNTED_AS, FINISHED, Study
 from manyfront_server.studies.v1.records_pb2 import BackupPart, Record

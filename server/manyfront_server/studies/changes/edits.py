@@ -10,8 +10,9 @@ from manyfront_server.studies import limits
 from manyfront_server.studies.changes import selection
 from manyfront_server.studies.errors import Code, RefusalError, invalid, listing, quote
 from manyfront_server.studies.spec import definitions
+from manyfront_server.studies.spec.packing import pack
 from manyfront_server.studies.spec.problem import Problem
-from manyfront_server.studies.state.study import COUNTED_AS, FINISHED, Study, pack
+from manyfront_server.studies.state.study import COUNTED_AS, FINISHED, Study
 from manyfront_server.studies.v1.records_pb2 import Answer
 
 KEEPS_POPULATION = {"budget", "stop"}

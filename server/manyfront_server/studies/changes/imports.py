@@ -9,9 +9,10 @@ from manyfront.v1 import study_service_pb2 as api
 from manyfront_server.studies import limits
 from manyfront_server.studies.changes import selection, telling
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
+from manyfront_server.studies.spec.packing import pack
 from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.state import ledger, views
-from manyfront_server.studies.state.study import Study, pack
+from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Answer, Record
 
 RESULT_STATES = (pb.TRIAL_STATE_COMPLETED, pb.TRIAL_STATE_FAILED)

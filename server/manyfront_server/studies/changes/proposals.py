@@ -4,7 +4,8 @@ import numpy as np
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront_server import engine
-from manyfront_server.studies.state.study import Study, pack
+from manyfront_server.studies.spec.packing import pack
+from manyfront_server.studies.state.study import Study
 
 LISTABLE = 2_000_000  # coordinates; a smaller space is searched whole before it is called exhausted
 

@@ -8,7 +8,7 @@ from manyfront.v1 import analysis_pb2 as pb
 from manyfront_server.engine.types import Bools, Floats
 from manyfront_server.studies.reads import paging
 from manyfront_server.studies.reads.reader import Reader
-from manyfront_server.studies.spec.problem import DOUBLES
+from manyfront_server.studies.spec.packing import DOUBLES
 from manyfront_server.studies.state.ledger import Snapshot
 
 PAGE_BYTES = 2 * 2**20  # Leaves room for base64, the names and the front's flags.

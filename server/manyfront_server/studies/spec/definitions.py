@@ -1,6 +1,5 @@
 """A study's definition: making one from a spec, comparing a spec with it, and revising it."""
 
-import hashlib
 import json
 import secrets
 from collections.abc import Iterator, Sequence
@@ -15,6 +14,7 @@ from manyfront_server.studies import limits
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
 from manyfront_server.studies.spec import checks
 from manyfront_server.studies.spec.algorithm import from_settings, to_settings
+from manyfront_server.studies.spec.packing import digest
 from manyfront_server.studies.spec.problem import Problem, declared_outputs
 from manyfront_server.studies.spec.variables import members
 from manyfront_server.studies.v1.records_pb2 import Definition
@@ -131,8 +131,7 @@ def _choose(definition: Definition, algorithm: Algorithm) -> None:
 
 def _method_digest(given: StudySpec) -> int:
     """Of its JSON, since protobuf's own bytes may differ from one version to the next."""
-    text = json.dumps(MessageToDict(given.algorithm), sort_keys=True)
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little")
+    return digest(json.dumps(MessageToDict(given.algorithm), sort_keys=True).encode())
 
 
 def _replace(target: Any, source: Any, field: str) -> None:

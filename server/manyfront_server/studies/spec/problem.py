@@ -9,17 +9,12 @@ from manyfront_server.engine.types import Bools, Floats, Ints, Results, Space
 from manyfront_server.studies.spec.rules import Rules
 from manyfront_server.studies.spec.variables import Variables
 
-DOUBLES = np.dtype("<f8")
 LARGEST = float(np.finfo(float).max)
 
 
 def declared_outputs(spec: StudySpec) -> list[str]:
     names = [item.name for item in spec.objectives] + [item.name for item in spec.constraints]
     return list(dict.fromkeys(names))
-
-
-def unpack(rows: Iterable[bytes], width: int) -> Floats:
-    return np.frombuffer(b"".join(rows), DOUBLES).reshape(-1, width)
 
 
 class Problem:

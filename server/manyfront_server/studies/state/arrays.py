@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from manyfront.v1.algorithm_pb2 import Point
 from manyfront.v1.resources_pb2 import Step
 from manyfront_server import engine
-from manyfront_server.studies.spec.problem import DOUBLES, Problem
+from manyfront_server.studies.spec.packing import DOUBLES
+from manyfront_server.studies.spec.problem import Problem
 
 # Beside the method's own arrays, whose names are plain words.
 POPULATION = ":population"

@@ -1,6 +1,5 @@
 """Cached copies of a study's two append-only logs: design digests, and results."""
 
-import hashlib
 import struct
 import zlib
 from abc import ABC, abstractmethod
@@ -10,14 +9,10 @@ import numpy as np
 
 from manyfront_server.engine.types import Floats
 from manyfront_server.store.store import Store
-from manyfront_server.studies.spec.problem import DOUBLES
+from manyfront_server.studies.spec.packing import DOUBLES
 from manyfront_server.studies.v1.records_pb2 import LogEnd
 
 CHUNK_BYTES = 2**16
-
-
-def digest(design: bytes) -> int:
-    return int.from_bytes(hashlib.blake2b(design, digest_size=8).digest(), "little")
 
 
 def seal(entries: Sequence[bytes], end: LogEnd) -> list[bytes]:

@@ -14,8 +14,8 @@ from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1.algorithm_pb2 import MODE_GENERATIONAL
 from manyfront_server import engine
 from manyfront_server.store.changes import Changes, Lease
-from manyfront_server.studies.spec import definitions
-from manyfront_server.studies.spec.problem import DOUBLES, Problem, unpack
+from manyfront_server.studies.spec import definitions, packing
+from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.state import arrays, ledger, logs
 from manyfront_server.studies.state.clock import Moment
 from manyfront_server.studies.v1.records_pb2 import Answer, Definition, Notes, Progress, Record
@@ -128,25 +128,27 @@ class Study:
         return self.open.get(trial) or self.at_hand.get(trial)
 
     def trial_with(self, design: bytes) -> int | None:
-        digest = logs.digest(design)
+        digest = packing.digest(design)
         return self._new_digests.get(digest) or self.digests.trials.get(digest)
 
     def ticket(self, record: Record, attempt: int) -> str:
-        return f"{attempt}-{logs.digest(record.design) ^ self.definition.uid:016x}"
+        return f"{attempt}-{packing.digest(record.design) ^ self.definition.uid:016x}"
 
     def coordinates(self, records: Iterable[Record]) -> engine.Floats:
-        return unpack((record.design for record in records), len(self.problem.variables.names))
+        return packing.unpack(
+            (record.design for record in records), len(self.problem.variables.names)
+        )
 
     def results(self, records: Collection[Record]) -> engine.Results:
         return self.problem.results(
             np.array([record.id for record in records], np.int64),
             self.coordinates(records),
-            unpack((record.outputs for record in records), len(self.problem.outputs)),
+            packing.unpack((record.outputs for record in records), len(self.problem.outputs)),
         )
 
     def ledger(self) -> ledger.Ledger:
         assert self.rows is not None, "the call must say that it reads the ledger"
-        new = unpack(self._new_rows, ledger.width(self.problem))
+        new = packing.unpack(self._new_rows, ledger.width(self.problem))
         return ledger.Ledger(self.problem, np.concatenate([self.rows.rows, new]))
 
     # Changing
@@ -155,7 +157,7 @@ class Study:
         """A new trial, which the caller must move to its first state."""
         counts = self.progress.counts
         counts.total += 1
-        digest = logs.digest(design)
+        digest = packing.digest(design)
         self._new_digests[digest] = counts.total
         self._new_digest_log.append(digest.to_bytes(8, "little"))
         return Record(id=counts.total, design=design, origin=origin, create_time=self.now.wall)
@@ -295,7 +297,3 @@ class Study:
 
 def _place(record: Record) -> Place:
     return not record.charged, record.id
-
-
-def pack(coordinates: Sequence[float] | engine.Floats) -> bytes:
-    return np.asarray(coordinates, DOUBLES).tobytes()

@@ -7,7 +7,8 @@ from collections.abc import Collection, Sequence
 from google.protobuf.internal.containers import RepeatedCompositeFieldContainer
 
 from manyfront.v1 import resources_pb2 as pb
-from manyfront_server.studies.spec.problem import Problem, unpack
+from manyfront_server.studies.spec.packing import unpack
+from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.state import status
 from manyfront_server.studies.v1.records_pb2 import Definition, Notes, Progress, Record
 
