@@ -1,4 +1,4 @@
-"""The `--out` option, which replaces an earlier output but never the user's own work."""
+"""The `--out` option, which replaces a file unless it is a study file or a table from `ask`."""
 
 import re
 from pathlib import Path
@@ -33,3 +33,6 @@ def _is_filled_in_by_hand(path: Path) -> bool:
 Target = Annotated[Path | None, Parameter(validator=_check)]
 RequiredTarget = Annotated[Path, Parameter(validator=_check)]
 Out = Annotated[Target, Parameter(help="Write this CSV file.")]
+FrontOut = Annotated[
+    Target, Parameter(help="The CSV file for the front, by default NAME-front.csv.")
+]

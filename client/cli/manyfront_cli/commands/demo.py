@@ -6,7 +6,7 @@ from manyfront import Client, InvalidError, Study
 from manyfront_cli import vehicles
 from manyfront_cli.local import LOCAL, Local
 from manyfront_cli.options import TOTAL, Flag, Json, Workers
-from manyfront_cli.outputs import Target
+from manyfront_cli.outputs import FrontOut
 from manyfront_cli.whole_study import create_or_resume, restate_budget, run_study
 
 BUDGET = 400
@@ -21,7 +21,7 @@ def demo(
     budget: Annotated[int | None, TOTAL] = None,
     workers: Workers = 8,
     noise: Flag = False,
-    out: Target = None,
+    out: FrontOut = None,
     json: Json = False,
     local: Local = LOCAL,
 ) -> int:
@@ -35,8 +35,6 @@ def demo(
         How many simulations: 400 for a new study. A higher one carries a finished study on.
     noise
         Draw the car cab's four random inputs anew for each run, in a study of its own.
-    out
-        The CSV file for the front, by default NAME-front.csv.
     """
     spec, simulate = vehicles.CRASH, vehicles.crash
     if model == "car-cab":

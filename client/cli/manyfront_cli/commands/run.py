@@ -14,7 +14,7 @@ from manyfront.simulator.worker import Worker
 from manyfront.study import calls_of
 from manyfront_cli.local import DATA_DIR, LOCAL, Local
 from manyfront_cli.options import Flag, Json, StudyFile, Workers
-from manyfront_cli.outputs import Target
+from manyfront_cli.outputs import FrontOut
 from manyfront_cli.signals import stopped_by_signals
 from manyfront_cli.summary import method
 from manyfront_cli.terminal import warn
@@ -27,7 +27,7 @@ def run(
     *,
     workers: Workers = 1,
     amend: Flag = False,
-    out: Target = None,
+    out: FrontOut = None,
     json: Json = False,
     local: Local = LOCAL,
 ) -> int:
@@ -38,8 +38,6 @@ def run(
     amend
         Apply edited bounds, limits, rules or method to the study, and go on from its results.
         It also undoes steering. An edited budget is applied without this.
-    out
-        The CSV file for the front, by default NAME-front.csv.
     """
     loaded = studyfile.load(file)
     simulator = load_simulator(file, loaded)
@@ -93,9 +91,10 @@ def _amend(study: Study, table: dict[str, Any]) -> None:
 def _follow_edits(study: Study, loaded: studyfile.StudyFile, note: Path) -> None:
     """Compare the file with what the last run noted of it, since the server cannot."""
     budget = loaded.spec.budget if loaded.spec.HasField("budget") else None
-    completed = study.status().counts.completed
+    stored = calls_of(study).get_study()
+    completed = stored.counts.completed
     reading = {key: loaded.simulator.get(key) for key in ("outputs", "results")}
-    now = {"uid": calls_of(study).get_study().uid, "budget": budget, "reading": repr(reading)}
+    now = {"uid": stored.uid, "budget": budget, "reading": repr(reading)}
     last: dict[str, object] = {}
     with suppress(OSError, ValueError, TypeError):
         last = dict(loads(note.read_bytes()))

@@ -54,12 +54,13 @@ def read_text(path: Path) -> str:
     text outside comments looks right in it, and any other is refused rather than misread.
     """
     data = read_bytes(path)
-    for number, line in doubtful_lines(data, guess_encoding(data), comments=True):
+    encoding = guess_encoding(data)
+    for number, line in doubtful_lines(data, encoding, comments=True):
         raise FileError(
             f"{path}, line {number}: {quote(line.strip())} is not in UTF-8, and its code page"
             " cannot be told. Save it as UTF-8."
         )
-    return decode(data)
+    return decode_as(data, encoding)
 
 
 def decode(data: bytes, words: Iterable[str] = ()) -> str:
