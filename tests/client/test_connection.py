@@ -1,5 +1,4 @@
 import json
-import socket
 import subprocess
 import sys
 import threading
@@ -13,6 +12,7 @@ from manyfront_cli.main import execute
 from tests.client.toy import ids, spec
 from tests.support import eventually
 from tests.support.certificates import make_certificates
+from tests.support.ports import free_port
 from tests.support.relay import Relay
 from tests.support.server import ServerProcess, clean_environment
 
@@ -28,9 +28,7 @@ def guarded(tmp_path_factory, certificates):
 
 @pytest.fixture
 def dead_address():
-    with socket.socket() as bound:
-        bound.bind(("127.0.0.1", 0))
-        yield f"127.0.0.1:{bound.getsockname()[1]}"
+    return f"127.0.0.1:{free_port()}"
 
 
 def test_importing_loads_nothing_heavy():

@@ -1,16 +1,26 @@
-"""Ports for processes that are killed and must find theirs free when they start again."""
+"""Ports that stay a test's own before its process starts, and while that is down."""
 
-import random
+import atexit
 import socket
+
+_held = []
 
 
 def free_port():
-    """One below the range that the system draws from for port 0 and outgoing connections."""
-    while True:
-        port = random.SystemRandom().randrange(10_000, 32_000)
-        with socket.socket() as probe:
-            try:
-                probe.bind(("127.0.0.1", port))
-            except OSError:
-                continue
-        return port
+    """A port on which nothing listens, and which nobody else is given until Python exits.
+
+    The system hands a bound port to no other caller, be it for port 0 or an outgoing connection.
+    A server that names the port can still take it: ours all set SO_REUSEADDR, as the holder does,
+    and the holder never listens. BSD allows that only if the holder has the wildcard address.
+    """
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("", 0))
+    _held.append(holder)
+    return holder.getsockname()[1]
+
+
+@atexit.register
+def _release():
+    for holder in _held:
+        holder.close()
