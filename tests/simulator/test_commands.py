@@ -119,6 +119,8 @@ def test_a_server_of_another_folder_is_pointed_out(project, command, server, mon
     assert code == 1 and "add --data-dir manyfront-data" in text
     code, text = command("work", "study.toml")
     assert code == 0 and f"Created {project.name}" in text and "serve --data-dir" in text
+    code, text = command("show", project.name, "999")
+    assert code == 1 and "no trial 999" in text and "--data-dir" not in text
 
 
 def test_a_command_in_the_wrong_folder_says_so(command, monkeypatch):

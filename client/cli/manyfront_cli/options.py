@@ -12,6 +12,7 @@ from manyfront.client import Client, connect
 from manyfront.errors import InvalidError, NotFoundError, UnavailableError
 from manyfront.files.numbers import NumberError, parse_number
 from manyfront.files.text import quote
+from manyfront.study import Study
 from manyfront.wire.connection import DEFAULT_ADDRESS, PATIENCE, read_token
 from manyfront_cli.local import holds_studies, is_free, open_folder, usual_folder
 from manyfront_cli.terminal import warn
@@ -78,18 +79,34 @@ class Remote(Server):
                     "`run` or `serve` used"
                 )
             return open_folder(self.data_dir)
-        if self.server:
+        if self.server or not is_free(DEFAULT_ADDRESS):
             return super().connect(patience)
         folder = usual_folder()
-        if holds_studies(folder) and is_free(DEFAULT_ADDRESS):
+        if holds_studies(folder):
             warn(f"No server is running, so this uses the studies in {folder}.")
             return open_folder(folder)
-        return _with_advice(super().connect(patience), folder)
+        return _awaited(super().connect(patience), folder)
+
+    @contextmanager
+    def study(self, name: str) -> Iterator[Study]:
+        """Attach to a study, or say where else it may be."""
+        by_default = not (self.data_dir or self.server or is_free(DEFAULT_ADDRESS))
+        with self.connect() as client:
+            try:
+                study = client.study(name)
+            except NotFoundError as error:
+                if not (by_default and holds_studies(folder := usual_folder())):
+                    raise
+                raise NotFoundError(
+                    f"{error}\nThat is the answer of the server at {DEFAULT_ADDRESS}. If that "
+                    f"serves another folder, add --data-dir {folder} to look here."
+                ) from None
+            yield study
 
 
 @contextmanager
-def _with_advice(connecting: AbstractContextManager[Client], folder: Path) -> Iterator[Client]:
-    """Say where else a study may be, when the default server is missing or lacks it."""
+def _awaited(connecting: AbstractContextManager[Client], folder: Path) -> Iterator[Client]:
+    """A client of the default server, which is not there yet but may be starting."""
     try:
         with connecting as client:
             yield client
@@ -100,13 +117,6 @@ def _with_advice(connecting: AbstractContextManager[Client], folder: Path) -> It
             f"no server runs at {DEFAULT_ADDRESS}, and there is no {folder} here. Go to the folder "
             "where you ran the study, give --data-dir or --server, or start `manyfront serve`."
         ) from error
-    except NotFoundError as error:
-        if not holds_studies(folder):
-            raise
-        raise NotFoundError(
-            f"{error}\nThat is the answer of the server at {DEFAULT_ADDRESS}. If that serves "
-            f"another folder, add --data-dir {folder} to look here."
-        ) from None
 
 
 SERVER = Server()

@@ -22,8 +22,8 @@ def budget(
     remote: Remote = REMOTE,
 ) -> None:
     """Change the number of simulations. A higher one carries a finished study on."""
-    with remote.connect() as client:
-        confirm(client.study(name).update(budget=budget), json)
+    with remote.study(name) as study:
+        confirm(study.update(budget=budget), json)
 
 
 def steer(
@@ -53,8 +53,7 @@ def steer(
     if not (aspiration or near or algorithm):
         raise InvalidError("say where to steer, with --aspiration, --near or --algorithm")
     points = [parse_pairs(text, "--aspiration") for text in aspiration or []]
-    with remote.connect() as client:
-        study = client.study(name)
+    with remote.study(name) as study:
         for trial in map(study.trial, near or []):
             if trial.state != "completed":
                 raise InvalidError(
@@ -75,8 +74,7 @@ def steer(
 
 def amend(file: StudyFile, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
     """Apply an edited study file: its bounds, limits, rules, budget, method and stop rule."""
-    with remote.connect() as client:
-        study = client.study(studyfile.load(file).spec.name)
+    with remote.study(studyfile.load(file).spec.name) as study:
         changed = study.amend(file)
         status = study.status()
     if json:
@@ -95,5 +93,5 @@ def derive(
     remote: Remote = REMOTE,
 ) -> None:
     """Start a study with other objectives or constraints from another's results."""
-    with remote.connect() as client:
-        confirm(client.study(name).derive(file).status(), json)
+    with remote.study(name) as study:
+        confirm(study.derive(file).status(), json)

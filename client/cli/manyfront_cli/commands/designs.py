@@ -46,8 +46,7 @@ def ask(
     seconds = parse_seconds(lease, "--lease")
     if out and out.is_file():
         raise InvalidError(f"{out} exists and may hold results: name another file, or remove it")
-    with remote.connect() as client:
-        study = client.study(name)
+    with remote.study(name) as study:
         columns = columns_of(study)
         header = ["id", *columns.variables, *columns.outputs]
         header += [columns.own("failure"), columns.own("study")]
@@ -73,9 +72,9 @@ def tell(name: Name, table: TableFile, /, *, json: Json = False, remote: Remote 
 
     For a run that failed, say why in the failure column. Telling the same table again is harmless.
     """
-    with remote.connect() as client:
-        sheet = Sheet(client.study(name), table)
-        receipts = calls_of(sheet.study).tell(sheet.reports())
+    with remote.study(name) as study:
+        sheet = Sheet(study, table)
+        receipts = calls_of(study).tell(sheet.reports())
     recorded = [STATES[r.state] for r in receipts if r.outcome == OUTCOME_RECORDED]
     refused = {r.trial_id: error for r in receipts if (error := reports.refusal(r))}
     counts = {
@@ -101,9 +100,9 @@ def import_results(
 
     The table has a column for each variable and declared output. Importing it again adds nothing.
     """
-    with remote.connect() as client:
-        sheet = Sheet(client.study(name), table)
-        added, known = calls_of(sheet.study).import_results(sheet.evaluations())
+    with remote.study(name) as study:
+        sheet = Sheet(study, table)
+        added, known = calls_of(study).import_results(sheet.evaluations())
     counts = {"added": added, "known": known, "left_out": sheet.open_rows}
     rest = ", {left_out} open or withdrawn and so left out" if sheet.open_rows else ""
     _report(sheet, counts, json, "{added} added, {known} known already" + rest + ".")
@@ -119,8 +118,7 @@ def queue(
     remote: Remote = REMOTE,
 ) -> None:
     """Have hand-picked designs simulated next. The table has a column for each variable."""
-    with remote.connect() as client:
-        study = client.study(name)
+    with remote.study(name) as study:
         trial_ids, added = calls_of(study).queue(Sheet(study, table).designs(), repeat)
     known = len(trial_ids) - added
     if json:
@@ -139,8 +137,8 @@ def invalidate(
     remote: Remote = REMOTE,
 ) -> None:
     """Withdraw results that turned out wrong. The records stay; the front is rebuilt."""
-    with remote.connect() as client:
-        client.study(name).invalidate(ids, reason)
+    with remote.study(name) as study:
+        study.invalidate(ids, reason)
     say(f"Withdrew {counted(len(set(ids)), 'result')}.")
 
 

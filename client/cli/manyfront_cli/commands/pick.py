@@ -53,8 +53,7 @@ def pick(
         representative,
         limits,
     )
-    with remote.connect() as client:
-        study = client.study(name)
+    with remote.study(name) as study:
         calls = calls_of(study)
         response = calls.pick(request)
     trials = [calls.to_trial(message) for message in response.trials]

@@ -34,8 +34,8 @@ def report(
     remote: Remote = REMOTE,
 ) -> None:
     """Write a study as one web page, which opens with no server and no network."""
-    with remote.connect() as client:
-        page = web.report(_record(calls_of(client.study(name)))).encode()
+    with remote.study(name) as study:
+        page = web.report(_record(calls_of(study))).encode()
     out = out or Path(f"{name}.html")
     with replacing(out) as file:
         file.write(page)

@@ -14,8 +14,7 @@ from manyfront_cli.terminal import say, say_fields, say_json
 
 def front(name: Name, /, *, out: Out = None, json: Json = False, remote: Remote = REMOTE) -> None:
     """Show or write the feasible designs that no other result beats in every objective."""
-    with remote.connect() as client:
-        study = client.study(name)
+    with remote.study(name) as study:
         trials = study.front()
         misses = [] if trials else study.nearest_misses()
     if out:
@@ -46,8 +45,7 @@ def export(
     remote: Remote = REMOTE,
 ) -> None:
     """Write every trial as CSV, to standard output by default. `import` reads it back."""
-    with remote.connect() as client:
-        study = client.study(name)
+    with remote.study(name) as study:
         trials = study.trials(state) if json else calls_of(study).each_trial(state)
         if out or not json:
             header, rows = columns_of(study).table(trials, bookkeeping=True)
@@ -65,8 +63,8 @@ def show(
     remote: Remote = REMOTE,
 ) -> None:
     """Show one trial: its design, outputs, and where and how it was run."""
-    with remote.connect() as client:
-        facts = client.study(name).trial(id).to_dict()
+    with remote.study(name) as study:
+        facts = study.trial(id).to_dict()
     if json:
         say_json(facts)
         return

@@ -27,7 +27,7 @@ def list_studies(*, json: Json = False, remote: Remote = REMOTE) -> None:
         say_json([status.to_dict() for status in studies])
     elif studies:
         say_table(
-            ["Name", "State", "Spent", "Budget", "Running", "Failed"],
+            ["Name", "State", "Spent", "Budget", "Leased", "Failed"],
             [
                 [s.name, s.state, s.counts.spent, s.budget, s.counts.leased, s.counts.failed]
                 for s in studies
@@ -46,14 +46,14 @@ def pause(
     remote: Remote = REMOTE,
 ) -> None:
     """Stop handing out trials. Those that are out can still be told."""
-    with remote.connect() as client:
-        confirm(client.study(name).pause(reason), json)
+    with remote.study(name) as study:
+        confirm(study.pause(reason), json)
 
 
 def resume(name: Name, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
     """Hand out trials again after a pause or a stall."""
-    with remote.connect() as client:
-        confirm(client.study(name).resume(), json)
+    with remote.study(name) as study:
+        confirm(study.resume(), json)
 
 
 def delete(
@@ -64,8 +64,7 @@ def delete(
     remote: Remote = REMOTE,
 ) -> None:
     """Delete a study with all its trials. This cannot be undone."""
-    with remote.connect() as client:
-        study = client.study(name)
+    with remote.study(name) as study:
         what = f"{study.name} with its {counted(study.status().counts.total, 'trial')}"
         if not (yes or _agrees(f"Delete {what}?")):
             raise Error(f"nothing was deleted: add --yes to delete {what}")
@@ -81,8 +80,8 @@ def backup(
     remote: Remote = REMOTE,
 ) -> None:
     """Write a whole study to one file, for `restore`. The study may be running."""
-    with remote.connect() as client:
-        client.study(name).backup(out)
+    with remote.study(name) as study:
+        study.backup(out)
     say(f"Wrote {name} to {out}.")
 
 
