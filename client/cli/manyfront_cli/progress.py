@@ -38,7 +38,8 @@ def progress(study: Study) -> Iterator[None]:
 def _line(status: Status) -> str:
     counts = status.counts
     by_hand = status.workers.get(BY_HAND, 0)
-    parts = [spent(status), f"{counts.leased - by_hand:,} running"]
+    # Not "running": a worker may hold a few more than it runs.
+    parts = [spent(status), f"{counts.leased - by_hand:,} handed out"]
     if by_hand:
         parts.append(f"{by_hand:,} waiting for `manyfront tell`")
     if counts.failed:
