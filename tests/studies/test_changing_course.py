@@ -60,7 +60,7 @@ def test_an_import_in_parts_is_all_or_nothing_and_names_bad_rows(create):
         {"params": design(x=0.5, y=1), "outputs": {"f": 1}},
     ]
     words = ["3 of 8", "line 8: y = 7.0", "line 9: y = 'thick'", "evaluations[7]", "'g'"]
-    with refused("INVALID_ARGUMENT", *words):
+    with refused("INVALID_ARGUMENT", *words, "widen those first"):
         study.call("ImportTrials", evaluations=rows, upload={"id": "a", "part": 1})
     with refused("FAILED_PRECONDITION", "never sent"):
         study.import_rows(earlier(3), upload={"id": "a", "part": 2})

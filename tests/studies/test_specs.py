@@ -52,8 +52,7 @@ def rule(**fields):
     ],
 )
 def test_a_bad_spec_is_refused_by_field_and_nothing_is_stored(stub, name, fields, words):
-    spec = make_spec(name)
-    spec.CopyFrom(make_spec(**({"name": name} | fields)))
+    spec = make_spec(**({"name": name} | fields))
     with refused("INVALID_ARGUMENT", *words):
         stub.CreateStudy(api.CreateStudyRequest(spec=spec))
     with refused("NOT_FOUND", name):

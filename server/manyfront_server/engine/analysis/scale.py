@@ -32,8 +32,8 @@ class Scale:
 
 def nondominated(objectives: Floats) -> Bools:
     """Which of (rows, objectives) no other row dominates. Equal rows all count."""
-    if objectives.shape[1] == 1:
-        return np.asarray(objectives[:, 0] == objectives.min(initial=np.inf))
+    if len(objectives) < 2 or objectives.shape[1] == 1:
+        return np.asarray(objectives[:, 0] == objectives[:, 0].min(initial=np.inf))
     return np.asarray(moocore.is_nondominated(objectives, keep_weakly=True))
 
 

@@ -11,6 +11,7 @@ from manyfront_server.studies.changes import selection, telling
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
 from manyfront_server.studies.spec.packing import pack
 from manyfront_server.studies.spec.problem import Problem
+from manyfront_server.studies.spec.variables import OutOfBoundsError
 from manyfront_server.studies.state import ledger, views
 from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Answer, Record
@@ -92,6 +93,7 @@ def inherit(study: Study, source: Problem, records: Sequence[Record]) -> int:
 def _read(problem: Problem, parts: Iterable[bytes]) -> list[Row]:
     rows: list[Row] = []
     problems: list[str] = []
+    outside = False
     for part in parts:
         evaluations = api.ImportTrialsRequest.FromString(part).evaluations
         count = len(rows) + len(problems) + len(evaluations)
@@ -105,11 +107,11 @@ def _read(problem: Problem, parts: Iterable[bytes]) -> list[Row]:
                 )
                 rows.append(Row(design, outputs, outputs.flaw or evaluation.failure))
             except ValueError as error:
+                outside |= isinstance(error, OutOfBoundsError)
                 label = evaluation.label[:80] or f"evaluations[{len(rows) + len(problems)}]"
                 problems.append(f"{label}: {str(error).partition('; give')[0][:200]}")
     if problems:
         total = len(rows) + len(problems)
-        outside = any("outside its bounds" in problem for problem in problems)
         raise invalid(
             "evaluations",
             f"nothing was imported, since {len(problems):,} of {total:,} rows are bad. "

@@ -19,6 +19,10 @@ Plain = float | int | str | bool
 MOST_LEVELS = 10**9  # a wider whole range is searched as a continuous one, and rounded
 
 
+class OutOfBoundsError(ValueError):
+    """A number that wider bounds would admit."""
+
+
 def plain(value: Value) -> Plain | None:
     kind = value.WhichOneof("kind")
     return None if kind is None else getattr(value, kind)
@@ -141,7 +145,8 @@ class Variables:
         elif given is None or isinstance(given, str | bool):
             problem = "is not a number"
         elif not self.low[column] <= given <= self.high[column]:
-            problem = f"is outside its bounds, {self.low[column]:.15g} to {self.high[column]:.15g}"
+            bounds = f"{self.low[column]:.15g} to {self.high[column]:.15g}"
+            raise OutOfBoundsError(f"{name} = {show(value)} is outside its bounds, {bounds}")
         elif whole and given != int(given):
             problem = "is not a whole number"
         else:

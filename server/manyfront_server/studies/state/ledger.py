@@ -10,9 +10,9 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
-import moocore
 import numpy as np
 
+from manyfront_server.engine.analysis.scale import nondominated
 from manyfront_server.engine.types import Bools, Evidence, Floats, Ints, Results
 from manyfront_server.studies.spec.problem import Problem
 
@@ -101,12 +101,12 @@ class Ledger:
         """
         old = np.empty(0, np.int64) if known is None else known
         new = since + np.flatnonzero(self.feasible[since:])
-        new = new[_undominated(self.objectives[new])]
+        new = new[nondominated(self.objectives[new])]
         rows = np.concatenate([old, new])
         if not len(old) or not len(new):
             return rows
         if len(new) > FEW_ROWS:
-            return rows[_undominated(self.objectives[rows])]
+            return rows[nondominated(self.objectives[rows])]
         columns = np.ascontiguousarray(self.objectives[old].T)
         kept = np.ones(len(rows), bool)
         for place, point in enumerate(self.objectives[new], len(old)):
@@ -157,10 +157,3 @@ def _strictly(compare: np.ufunc, columns: Floats, point: Floats) -> Ints:
     for column, value in zip(columns[1:], point[1:], strict=True):
         rows = rows[compare(column[rows], value)]  # each column leaves fewer to look at
     return rows.compress((columns[:, rows] != point[:, None]).any(axis=0))
-
-
-def _undominated(objectives: Floats) -> Bools:
-    if len(objectives) < 2 or objectives.shape[1] == 1:
-        best: Bools = objectives[:, 0] == objectives[:, 0].min(initial=np.inf)
-        return best
-    return np.asarray(moocore.is_nondominated(objectives, keep_weakly=True), bool)
