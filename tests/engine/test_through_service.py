@@ -96,6 +96,23 @@ def test_every_method_gives_the_engines_designs_across_a_restart(start_server):
             assert_same(study, alone(both_forms(*case)[1]))
 
 
+@pytest.mark.parametrize("method", ["nsga3", "unsga3"])
+def test_single_asks_give_the_engines_designs_though_they_are_bred_ahead(client, name, method):
+    given = {"name": method, "population": 40}
+    study = client.create_study(spec(name, given, budget=120))
+    problem = driver.Problem(evaluate, SPACE, objectives=2, constraints=1)
+    expected = driver.create(problem, Settings(**given), budget=120, seed=5)
+    # With three out, each selection falls in the middle of a brood.
+    out = [study.ask()[0] for _ in range(3)]
+    ids = [expected.ask(1) for _ in range(3)]
+    while out:
+        study.tell(out[0].id, simulate(out[0].params))
+        expected.tell(ids[0])
+        out, ids = out[1:] + study.ask(), [*ids[1:], expected.ask(1)]
+    assert engine.brood(expected.plan, expected.state) > 1
+    assert_same(study, expected)
+
+
 @pytest.mark.parametrize(("method", "mode", "more"), CASES[::2] + CASES[1::6])
 def test_a_finished_study_can_be_steered_to_any_method(client, name, method, mode, more):
     first, then = both_forms("unsga3", "asynchronous", {}), both_forms(method, mode, more)
