@@ -40,6 +40,14 @@ class StartError(Exception):
     """The server cannot start. The message is for the user."""
 
 
+class AddressError(StartError):
+    """It cannot listen where `flag` says."""
+
+    def __init__(self, flag: str, message: str) -> None:
+        super().__init__(message)
+        self.flag = flag
+
+
 @dataclass(frozen=True)
 class Settings:
     """The options of `manyfront serve`. `tokens` is the text of the tokens, by where it is from."""
@@ -136,7 +144,8 @@ async def _started(settings: Settings) -> AsyncIterator[Server]:
                 rpc.listening(calls, _address(host, port), pem, _GRACE_SECONDS)
             )
         except OSError as error:
-            raise StartError(f"Cannot listen on {settings.listen}: {error.strerror}.") from None
+            message = f"Cannot listen on {settings.listen}: {error.strerror}."
+            raise AddressError("--listen", message) from None
         stack.callback(calls.drain)
         http_address = _address(*listener.getsockname()[:2])
         yield Server(_address(host, port), f"{'https' if context else 'http'}://{http_address}")
@@ -198,26 +207,28 @@ def _tls(settings: Settings) -> tuple[ssl.SSLContext, tuple[bytes, bytes]] | tup
 def _bind(flag: str, address: str, may_expose: bool) -> socket.socket:
     host, _, port = address.strip().rpartition(":")
     if not host or "/" in host or not (port.isdecimal() and len(port) < 6 and int(port) < 2**16):
-        raise StartError(f"{flag} {address!r}: write HOST:PORT, such as 127.0.0.1:7821.")
+        raise AddressError(flag, f"{flag} {address!r}: write HOST:PORT, such as 127.0.0.1:7821.")
     try:
         found = socket.getaddrinfo(host.strip("[]"), int(port), type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):
-        raise StartError(f"{flag} {address!r}: {host!r} is not a known host.") from None
+        raise AddressError(flag, f"{flag} {address!r}: {host!r} is not a known host.") from None
     family, *_, target = min(found, key=lambda entry: entry[0] != socket.AF_INET)
     if not (may_expose or ipaddress.ip_address(target[0]).is_loopback):
-        raise StartError(
+        raise AddressError(
+            flag,
             f"{flag} {address} can be reached from other machines, so it needs TLS (--tls-cert and "
             "--tls-key) and tokens (--tokens-file or MANYFRONT_TOKENS). On a network where "
-            "everyone is trusted, --insecure does without."
+            "everyone is trusted, --insecure does without.",
         )
     try:
         both = target[0] == "::" and socket.has_dualstack_ipv6()
         return socket.create_server(target, family=family, dualstack_ipv6=both)
     except OSError as error:
         cause = str(error.strerror).partition(" (")[0].lower()
-        raise StartError(
+        raise AddressError(
+            flag,
             f"Cannot listen on {address}: {cause}. If another server is there, stop it; or choose "
-            f"another address with {flag}."
+            f"another address with {flag}.",
         ) from None
 
 

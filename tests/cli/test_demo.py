@@ -5,10 +5,12 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import pytest
 
 import manyfront
+import manyfront_server.server
 from manyfront_cli import vehicles
 from manyfront_cli.local import ANY_PORT, choose_address
 from tests.support import eventually
@@ -76,12 +78,29 @@ def test_the_demo_reads_the_variables_that_serve_does(command, monkeypatch, tmp_
     assert [path.parent.name for path in tmp_path.glob("*/store")] == ["elsewhere"]
 
 
-def test_a_taken_port_gives_way_to_a_free_one(monkeypatch):
-    monkeypatch.delenv("MANYFRONT_LISTEN", raising=False)
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        address = f"127.0.0.1:{taken.getsockname()[1]}"
-        assert choose_address("listen", None, address) == ANY_PORT
-    assert choose_address("listen", None, address) == address
+@pytest.mark.parametrize("option", ["listen", "http"])
+def test_a_port_taken_at_the_last_moment_gives_way_unless_a_flag_names_it(
+    command, monkeypatch, option
+):
+    ports = {name: free_port() for name in ("listen", "http")}
+    for name, port in ports.items():
+        monkeypatch.setenv(f"MANYFRONT_{name.upper()}", f"127.0.0.1:{port}")
+    port, running, rivals = ports.pop(option), manyfront_server.server.running, []
+
+    with ExitStack() as stack:
+
+        def beaten_to_it(settings):
+            if not rivals:
+                rivals.append(stack.enter_context(socket.create_server(("127.0.0.1", port))))
+            return running(settings)
+
+        monkeypatch.setattr(manyfront_server.server, "running", beaten_to_it)
+        moved = command("demo", "crash", "--budget", 1)
+        named = command("demo", "crash", f"--{option}", f"127.0.0.1:{port}")
+
+    assert (moved.code, named.code) == (0, 1)
+    assert f":{port}" not in moved.err and f":{ports.popitem()[1]}" in moved.err
+    assert f"127.0.0.1:{port}: address already in use" in named.err
 
 
 def test_a_server_without_tokens_stays_on_its_own_machine(monkeypatch):

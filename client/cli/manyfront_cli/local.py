@@ -3,16 +3,19 @@
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from manyfront import Client, Error, InvalidError
 from manyfront.wire.connection import DEFAULT_ADDRESS, PATIENCE, Connection, is_loopback
 from manyfront_cli.terminal import warn
+
+if TYPE_CHECKING:
+    from manyfront_server.server import Server
 
 DATA_DIR = Path("manyfront-data")
 LISTEN, HTTP = DEFAULT_ADDRESS, "127.0.0.1:7822"
@@ -47,22 +50,32 @@ class Local:
     @contextmanager
     def connect(self, *, quiet: bool = False) -> Iterator[Client]:
         """Start the server, print its addresses, and yield a client of it."""
+        with ExitStack() as stack:
+            server = self._start(stack)
+            if not quiet:
+                warn(f"Dashboard at {server.http_url} (gRPC at {server.address})")
+            # Not `connect`: the environment's token and TLS are meant for another server.
+            yield stack.enter_context(Client(Connection(server.address, "", None, PATIENCE)))
+
+    def _start(self, stack: ExitStack) -> "Server":
+        """An address that no flag names gives way to a free port, if the server cannot have it."""
         listen = choose_address("listen", self.listen, LISTEN)
         http = choose_address("http", self.http, HTTP)
 
-        from manyfront_server.server import Settings, StartError, running  # slow to import
+        from manyfront_server import server  # slow to import
 
-        try:
-            with (
-                running(Settings(listen=listen, http=http, data_dir=self.folder)) as server,
-                # Not `connect`: the environment's token and TLS are meant for another server.
-                Client(Connection(server.address, "", None, PATIENCE)) as client,
-            ):
-                if not quiet:
-                    warn(f"Dashboard at {server.http_url} (gRPC at {server.address})")
-                yield client
-        except StartError as error:
-            raise Error(str(error)) from None
+        while True:
+            try:
+                settings = server.Settings(listen=listen, http=http, data_dir=self.folder)
+                return stack.enter_context(server.running(settings))
+            except server.StartError as error:
+                flag = error.flag if isinstance(error, server.AddressError) else ""
+                if flag == "--listen" and not self.listen and listen != ANY_PORT:
+                    listen = ANY_PORT
+                elif flag == "--http" and not self.http and http != ANY_PORT:
+                    http = ANY_PORT
+                else:
+                    raise Error(str(error)) from None
 
 
 LOCAL = Local()
@@ -97,8 +110,7 @@ def choose_address(option: str, given: str | None, default: str) -> str:
             )
         return given
     preferred = os.environ.get(f"MANYFRONT_{option.upper()}") or default
-    usable = is_loopback(preferred.rpartition(":")[0]) and is_free(preferred)
-    return preferred if usable else ANY_PORT
+    return preferred if is_loopback(preferred.rpartition(":")[0]) else ANY_PORT
 
 
 def is_free(address: str) -> bool:
