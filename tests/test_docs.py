@@ -4,22 +4,20 @@ A fenced block marked `sh test` or `python test` is run, and one marked `file=NA
 NAME: page by page, in order, in an empty folder, against a server of the page's own.
 """
 
-import os
 import re
 import subprocess
 import sys
 import textwrap
-from pathlib import Path
 
 import pytest
 
+from tests.support.pages import BASH, ROOT
 from tests.support.server import clean_environment
 
-ROOT = Path(__file__).parent.parent
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")])
 BLOCK = re.compile(r"^( *)```(\w+) (test|file=\S+)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\]\((?!\w+:)([^)#]*)(?:#([^)]+))?\)")
-INTERPRETERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
+INTERPRETERS = {"sh": BASH, "python": [sys.executable, "-c"]}
 
 
 def named(pages):
@@ -31,8 +29,9 @@ def test_the_marked_blocks_of_a_page_run(page, start_server, tmp_path):
     server = start_server()
     environment = clean_environment(
         MANYFRONT_SERVER=server.address,
+        MANYFRONT_LISTEN="127.0.0.1:0",
+        MANYFRONT_HTTP="127.0.0.1:0",
         MANYFRONT_URL=server.http_url.rstrip("/"),
-        PATH=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     )
     for _, language, mark, indented in BLOCK.findall(page.read_text()):
         code = textwrap.dedent(indented)

@@ -1,12 +1,11 @@
 import json
 import subprocess
-import sys
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 from tests.support import eventually, lacking, require
+from tests.support.pages import BASH, block
 from tests.support.server import clean_environment
 
 UNSHARE = ("--net", "--uts", "--mount", "--pid", "--mount-proc", "--kill-child")
@@ -35,7 +34,6 @@ class Machine:
         self._enter = ["nsenter", f"--target={self._holder.pid}", "--net", "--uts", "--mount"]
         self._enter += [f"--pid={spaces}/pid_for_children", "env", f"--chdir={folder}"]
         self.environment = clean_environment()
-        self.environment["PATH"] = f"{Path(sys.executable).parent}:{self.environment['PATH']}"
 
     def start(self, *command, env=None):
         """Starts a program whose output pytest shows after a failure."""
@@ -62,6 +60,20 @@ class Machine:
             return self.curl(url, *options, check=False).returncode == 0
 
         eventually(answers, 120)
+
+    def serve_guarded(self):
+        """Makes secrets and starts a server as docs/access.md says, and returns its URL."""
+        require("openssl")
+        url = "https://studies.example.com:7822"
+        self.run(*BASH, block("docs/access.md", "openssl req"))
+        server = self.start(*BASH, block("docs/access.md", "manyfront serve"))
+        self.wait_for(server, f"{url}/readyz", "--cacert", "tls.crt")
+        return url
+
+    def access(self, role):
+        """The options with which curl calls that server."""
+        token = (self.folder / f"{role}.token").read_text().strip()
+        return "--cacert", "tls.crt", "--header", f"Authorization: Bearer {token}"
 
     def call(self, url, method, request, *options):
         body = ["--header", "Content-Type: application/json", "--data", json.dumps(request)]

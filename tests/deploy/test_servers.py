@@ -13,8 +13,9 @@ import pytest
 import yaml
 
 from tests.support import eventually, require
+from tests.support.pages import BASH, ROOT, block
 
-DEPLOY = Path(__file__).parents[2] / "deploy"
+DEPLOY = ROOT / "deploy"
 UNIT = DEPLOY / "systemd/manyfront.service"
 URL = "https://127.0.0.1:7822"
 TOKEN = "admin-0123456789abcdef"
@@ -71,10 +72,19 @@ def test_compose_file_fits_its_schema():
 
 def test_compose_keeps_a_study_when_redis_is_killed(machine, secrets, call):
     require("redis-server")
-    text = re.sub(r"\$\{REDIS_PASSWORD.*\}", PASSWORD, (DEPLOY / "compose.yaml").read_text())
-    services = yaml.safe_load(text)["services"]
+    require("openssl")
+    folder = machine.folder / "checkout"
+    for name, source in secrets.items():
+        machine.put(folder / name, source)
+    steps = block("docs/deployment.md", "docker compose").partition("docker compose")[0]
+    machine.run("env", f"--chdir={folder}", *BASH, steps)
+    key, password = (folder / "deploy/.env").read_text().strip().split("=")
+    compose = yaml.safe_load(
+        re.sub(rf"\$\{{{key}.*\}}", password, (DEPLOY / "compose.yaml").read_text())
+    )
+    services = compose["services"]
     for name in services["server"]["secrets"]:
-        machine.put(f"/run/secrets/{name}", secrets[name])
+        machine.put(f"/run/secrets/{name}", folder / "deploy" / compose["secrets"][name]["file"])
 
     def healthy(name):
         _, *check = services[name]["healthcheck"]["test"]

@@ -1,13 +1,16 @@
 """The job array on a real Slurm of one node."""
 
-from pathlib import Path
-
 import pytest
 
 from tests.support import eventually, require
+from tests.support.pages import BASH, ROOT, block
 
-SCRIPT = Path(__file__).parents[2] / "deploy/slurm/workers.sbatch"
-URL = "http://127.0.0.1:7822"
+SCRIPT = "deploy/slurm/workers.sbatch"
+ADMIN = {
+    "MANYFRONT_SERVER": "studies.example.com:7821",
+    "MANYFRONT_TLS_CA": "tls.crt",
+    "MANYFRONT_TOKEN_FILE": "admin.token",
+}
 CONFIG = """
 ClusterName=test
 SlurmctldHost=localhost
@@ -25,7 +28,7 @@ ReturnToService=2
 MailProg=/bin/true
 StateSaveLocation=/run/state
 SlurmdSpoolDir={folder}/spool
-NodeName=localhost CPUs=4 State=UNKNOWN
+NodeName=localhost CPUs=16 State=UNKNOWN
 PartitionName=main Nodes=localhost Default=YES State=UP
 """
 STUDY = """
@@ -52,17 +55,24 @@ class Cluster:
         machine.environment["SLURM_CONF"] = str(config)
         machine.start(require("slurmctld"), "-D")
         machine.start(require("slurmd"), "-D")
-        machine.wait_for(machine.start("manyfront", "serve"), f"{URL}/readyz")
+        machine.put(SCRIPT, ROOT / SCRIPT)
+        self.url = machine.serve_guarded()
+
+    def create(self, seconds):
+        (self.machine.folder / "study.toml").write_text(STUDY.format(seconds=seconds))
+        self.machine.run("manyfront", "create", "study.toml", env=ADMIN)
 
     def submit(self, *options, seconds):
         """Starts two workers whose runs take `seconds`, and returns the job's id."""
-        (self.machine.folder / "study.toml").write_text(STUDY.format(seconds=seconds))
-        self.machine.run("manyfront", "create", "study.toml")
+        self.create(seconds)
         sbatch = [require("sbatch"), "--parsable", "--array=1-2", *options]
-        return self.machine.run(*sbatch, SCRIPT, "study.toml").stdout.strip()
+        return self.machine.run(*sbatch, SCRIPT, "study.toml", env=ADMIN).stdout.strip()
 
     def trials(self):
-        trials = self.machine.call(URL, "ListTrials", {"study": "slow"}).get("trials", [])
+        reply = self.machine.call(
+            self.url, "ListTrials", {"study": "slow"}, *self.machine.access("read")
+        )
+        trials = reply.get("trials", [])
         return [(trial["state"], trial["attempt"]) for trial in trials]
 
     def wait(self):
@@ -93,4 +103,16 @@ def test_workers_hand_their_trials_back_at_the_warning(cluster):
     cluster.machine.run("scontrol", "update", f"JobId={job}", "TimeLimit=1")
 
     assert cluster.wait() == ["COMPLETED"] * 2
+    assert cluster.trials() == [("TRIAL_STATE_QUEUED", 1)] * 2
+
+
+def test_the_docs_job_array_hands_its_trials_back_when_it_is_cancelled(cluster):
+    cluster.create(seconds=600)
+    cluster.machine.run(*BASH, block("docs/deployment.md", "sbatch"))
+    # The node has room for two of its tasks.
+    eventually(lambda: cluster.trials() == [("TRIAL_STATE_LEASED", 1)] * 2, 120)
+
+    cluster.machine.run("scancel", "--name=manyfront")
+
+    assert set(cluster.wait()) == {"CANCELLED"}
     assert cluster.trials() == [("TRIAL_STATE_QUEUED", 1)] * 2

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tests.support import require
+from tests.support.pages import ROOT
 
-ROOT = Path(__file__).parents[2]
 # Optimising, in either the compiler or its product, would take more time than these short runs do.
 QUICK_JVM = ("-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
 QUICK_BUILDS = {

@@ -20,7 +20,9 @@ SERVE = (sys.executable, "-m", "manyfront_cli", "serve")
 
 
 def clean_environment(**settings):
+    """Without the user's own MANYFRONT_ settings, and with `manyfront` on the PATH."""
     kept = {key: value for key, value in os.environ.items() if not key.startswith("MANYFRONT_")}
+    kept["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), kept["PATH"]])
     return kept | settings
 
 
