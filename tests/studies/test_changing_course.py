@@ -178,6 +178,29 @@ def test_a_change_that_would_misread_old_results_is_refused(create_once, fields,
         study.update(**fields)
 
 
+def test_a_unit_cannot_change_under_the_results_but_can_be_dropped_and_given(create_once):
+    def tables(length="mm", mass="kg", stress="MPa"):
+        return {
+            "variables": [real("x") | {"unit": length}, real("y")],
+            "objectives": [goals("f")[0] | {"unit": mass}],
+            "constraints": [{"name": "g", "max": 9, "unit": stress}],
+        }
+
+    study = create_once(**tables())
+    for change, words in [
+        ({"length": "m"}, ["variables.x.unit", "'mm' to 'm'"]),
+        ({"mass": "g"}, ["objectives.f.unit", "'kg' to 'g'"]),
+        ({"stress": "Pa"}, ["constraints.g.unit", "'MPa' to 'Pa'"]),
+    ]:
+        with refused("INVALID_ARGUMENT", *words):
+            study.call("DeriveStudy", spec=make_spec(f"{study.name}-b", **tables(**change)))
+    with refused("INVALID_ARGUMENT", "variables.x.unit"):
+        study.update(variables=tables(length="m")["variables"])
+    for unit in ("", "millimetre"):
+        changed = study.update(variables=tables(length=unit)["variables"])
+        assert changed.spec.variables[0].unit == unit
+
+
 def test_a_steered_study_is_still_resumed_by_its_first_spec(create):
     study = create()
     study.run(5)

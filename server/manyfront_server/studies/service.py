@@ -94,7 +94,7 @@ class Studies:
         if request.spec.name == request.study:
             raise invalid("name", f"{quote(request.study)} is the source's; choose a new one")
         await asyncio.to_thread(checks.check_spec, request.spec)
-        definitions.align(request.spec, source.definition.spec.variables)
+        definitions.align(request.spec, source.definition.spec)
         study = await asyncio.to_thread(self._new, request.spec)
         ids = range(1, source.progress.counts.total + 1)
         records = await self._reader.records(request.study, ids)

@@ -76,7 +76,7 @@ def changes(old: StudySpec, new: StudySpec) -> list[str]:
         if before.get(part) != after.get(part):
             raise InvalidError(
                 f"a study's {part} cannot be amended: give the new study a name of its own, and "
-                f"derive it from {old.name!r} to keep the results"
+                f"derive it from {old.name!r} to keep the results, if their units stay the same"
             )
     return [part for part in CHANGEABLE if (before.get(part) or {}) != (after.get(part) or {})]
 

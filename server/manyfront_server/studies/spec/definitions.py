@@ -8,7 +8,7 @@ from typing import Any
 from google.protobuf.json_format import MessageToDict
 
 from manyfront.v1.algorithm_pb2 import Algorithm
-from manyfront.v1.resources_pb2 import StudySpec, Variable
+from manyfront.v1.resources_pb2 import StudySpec
 from manyfront_server import engine
 from manyfront_server.studies import limits
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
@@ -76,7 +76,7 @@ def revise(definition: Definition, new: StudySpec, paths: Sequence[str]) -> Defi
         else:
             _replace(revised.spec, new, path)
     checks.check_spec(revised.spec)
-    align(revised.spec, definition.spec.variables)
+    align(revised.spec, definition.spec)
     for constraint in revised.spec.constraints:
         if constraint.name not in definition.outputs:
             raise invalid(
@@ -89,8 +89,10 @@ def revise(definition: Definition, new: StudySpec, paths: Sequence[str]) -> Defi
     return revised
 
 
-def align(new: StudySpec, earlier: Sequence[Variable]) -> None:
-    """Puts the variables in their earlier order, if stored designs still mean the same by them."""
+def align(new: StudySpec, stored: StudySpec) -> None:
+    """Puts the variables in their earlier order, if stored results still mean the same."""
+    _check_units(new, stored)
+    earlier = stored.variables
     by_name = {variable.name: variable for variable in new.variables}
     if changed := set(by_name) ^ {variable.name for variable in earlier}:
         raise invalid(
@@ -109,6 +111,24 @@ def align(new: StudySpec, earlier: Sequence[Variable]) -> None:
         if list(members(now)[: len(members(old))]) != list(members(old)):
             raise invalid(f"variables.{old.name}", "its list may only grow, at the end")
     _replace(new, StudySpec(variables=[by_name[old.name] for old in earlier]), "variables")
+
+
+def _check_units(new: StudySpec, stored: StudySpec) -> None:
+    before, after = _units(stored), _units(new)
+    for name, (field, unit) in after.items():
+        if name in before and unit != (old := before[name][1]):
+            raise invalid(
+                f"{field}.{name}.unit",
+                f"it cannot change from {quote(old)} to {quote(unit)}, since no result is "
+                "converted; export the results, convert them and import them into a new study. "
+                "If only the spelling changes, first go through a step with no unit",
+            )
+
+
+def _units(spec: StudySpec) -> dict[str, tuple[str, str]]:
+    """Each name that has a unit: the table that gives it, and the unit."""
+    fields = ("variables", "constraints", "objectives")
+    return {it.name: (field, it.unit) for field in fields for it in getattr(spec, field) if it.unit}
 
 
 def _choose(definition: Definition, algorithm: Algorithm) -> None:
