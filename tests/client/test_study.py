@@ -56,6 +56,35 @@ def test_a_wrong_result_is_named_and_leaves_the_trial_open(study, outputs, messa
     assert study.trial(trial.id).state == "leased"
 
 
+@pytest.mark.parametrize("masked", [np.ma.masked, np.ma.array([3.0], mask=True)])
+def test_a_masked_output_is_nan_and_not_the_number_under_the_mask(study, masked):
+    (trial,) = study.ask()
+    assert study.tell(trial.id, {"f": masked, "g": np.ma.array([2.0])}) == "failed"
+    outputs = study.trial(trial.id).outputs
+    assert math.isnan(outputs["f"]) and outputs["g"] == 2
+
+
+def test_every_way_to_give_outputs_takes_a_declared_failure(study):
+    good = {"f": 1, "g": 2}
+    study.ask(4)
+    study.tell(1, {"failure": "no mesh"})
+    study.tell_many({2: good | {"failure": np.True_}, 3: good | {"failure": None}})
+    study.tell(4, good | {"failure": False})
+    study.import_results([({"x": 0, "y": 0}, {"failure": "diverged"})])
+    assert [(trial.state, trial.reason, trial.outputs) for trial in study.trials()] == [
+        ("failed", "no mesh", {}),
+        ("failed", "the simulator declared a failure", {}),
+        *[("completed", "", good)] * 2,
+        ("failed", "diverged", {}),
+    ]
+
+
+def test_a_declared_output_may_be_called_failure(client, name):
+    study = client.create_study(spec(name, constraints={"failure": {"max": 0}}))
+    assert study.tell(study.ask()[0].id, {"f": 1, "g": 2, "failure": True}) == "completed"
+    assert not study.trial(1).feasible
+
+
 def test_refusals_have_classes_of_their_own(client, study):
     (trial,) = advance(study, 1)
     assert study.tell(trial.id, simulate(trial.params)) == "completed"

@@ -100,6 +100,8 @@ def test_a_dakota_driver_works_unchanged_even_if_it_exits_non_zero(project):
     [
         ("return {'f': Fraction(p['x']) * 3}", None, ""),
         ("return {'failure': 'no mesh'}", FAULT_DESIGN, "no mesh"),
+        ("import numpy; return {'f': 1, 'failure': numpy.True_}", FAULT_DESIGN, "declared"),
+        ("import numpy; return {'f': numpy.complex64(1 + 2j)}", FAULT_UNCLEAR, "complex64"),
         ("return 1 / 0", FAULT_UNCLEAR, "ZeroDivisionError"),
         ("return 1", FAULT_UNCLEAR, "must return a dict"),
         ("pass\nimport nowhere", FAULT_MACHINE, "No module named 'nowhere'"),

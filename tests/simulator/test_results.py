@@ -112,10 +112,42 @@ def test_a_file_in_doubt_is_named_and_quoted(text, message):
         read(text)
 
 
-@pytest.mark.parametrize("text", ['{"failure": "no mesh"}', "FAILED: no mesh\nmass 1"])
+WITH_FAILURE = [
+    '{{"mass": 1, "peak stress": 2, "failure": "{}"}}',
+    "mass = 1\npeak stress = 2\nFailure = {}",
+    "failure: {}\nmass 1\npeak stress 2",
+    "mass 1\nfailure {}\npeak stress 2",
+    "mass,peak stress,failure\n1,2,{}",
+    "failure;mass;peak stress\n{};1;2",
+]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(layout.format("no mesh") for layout in WITH_FAILURE),
+        "mass,peak stress,failure\n,,no mesh",
+        "FAILED: no mesh\nmass 1",
+    ],
+)
 def test_a_program_can_declare_a_failure(text):
     with pytest.raises(DeclaredFailureError, match="no mesh"):
         read(text)
+
+
+@pytest.mark.parametrize("layout", WITH_FAILURE)
+@pytest.mark.parametrize("word", ["none", "No", "FALSE", "F"])
+def test_a_program_can_say_that_there_was_no_failure(layout, word):
+    assert read(layout.format(word)) == {"mass": 1, "peak stress": 2}
+
+
+def test_a_failure_may_be_a_flag_but_a_number_is_an_output():
+    with pytest.raises(DeclaredFailureError):
+        read('{"mass": 1, "peak stress": 2, "failure": true}')
+    assert len(read('{"mass": 1, "peak stress": 2, "failure": false}')) == 2
+    assert read("mass 1\npeak stress 2\nfailure 0,8")["failure"] == 0.8
+    assert read("failed = 0\nmass 1\npeak stress 2")["failed"] == 0
+    assert parse_results('{"failure": true}', "out", ["failure"]) == {"failure": 1}
 
 
 @pytest.mark.parametrize("text", ["failure 3", '{"failure": 3}', "failure\n3"])
@@ -145,6 +177,36 @@ def test_a_pattern_chooses_among_matches_only_when_told_how():
     assert pick("CD", log * 2, scale=0.1) == 0.9
     with pytest.raises(FileError, match="matches 3 times"):
         pick("CL", log)
+
+
+@pytest.mark.parametrize(
+    "other", ["CD0 = 0.021", "CD0=0.021", "CDp: 3", "CD_2 = 3", "CD-2 = 3", "XCD = 3", "WING_CD 3"]
+)
+def test_a_label_is_not_found_within_a_longer_one(other):
+    assert pick("CD", f"{other}\nCD = 0.35\n{other}") == 0.35
+    with pytest.raises(FileError, match="except as part of a longer label"):
+        pick("CD", other)
+
+
+@pytest.mark.parametrize(
+    ("label", "line", "message"),
+    [
+        ("CD", "CD0  0.021", "touches the label"),
+        ("CD", "CD-2  0.021", "touches the label"),
+        ("CD", "CD12345.678", "touches the label"),
+        ("CD", "CD 1.5 E+02", "takes '1.5' out of"),
+        ("CD", "CD 1.5 x 10^2", "takes '1.5' out of"),
+        ("CD,", "CD,1,5", "may be two numbers"),
+    ],
+)
+def test_a_number_in_doubt_after_a_label_is_refused(label, line, message):
+    with pytest.raises(FileError, match=f"line 2: .*{message}"):
+        pick(label, f"{label} 9\n{line}", take="last")
+
+
+def test_a_label_may_touch_a_sign_or_a_printers_code_and_a_group_anything():
+    assert pick("CD", "0CD-0.5 0.7") == pick("CD=", "CD=-0.5 : done") == -0.5
+    assert pick(r"CD(\S+)", "CD12345.678") == 12345.678
 
 
 def test_a_bad_last_value_does_not_fall_back_on_an_earlier_one():

@@ -8,6 +8,7 @@ import pytest
 
 from manyfront import Error
 from manyfront.v1.resources_pb2 import FAULT_DESIGN, FAULT_MACHINE, FAULT_UNCLEAR
+from tests.support.pages import block
 
 RESULT = 'echo "f $1" > results.json'
 
@@ -111,3 +112,21 @@ def test_only_the_chosen_folders_are_kept(project, client, keep, kept):
     project.write(script, f'keep = "{keep}"', budget=3).work(client, 3)
     assert sorted(path.name for path in project.runs.glob("[!.]*")) == list(kept)
     assert not list((project.runs / ".spool").iterdir())
+
+
+def test_terminal_colours_hide_neither_a_label_nor_a_failure(project):
+    project.write(r"printf '\033[1mf\033[0m = \033[32m4\033[0m\n'", "outputs.f = 'f'")
+    assert project.once().outputs == {"f": 4}
+    project.write(r"printf 'f 4\n\033[31mfailure = no mesh\033[0m\n' > results.json")
+    assert project.once().failure.reason == "no mesh"
+
+
+def test_the_docs_signs_of_failure_are_heeded(project):
+    table = block("docs/simulators.md", "exit_codes").removeprefix("[simulator]")
+    for script, fault in [
+        ("exit 1", 0),
+        ("exit 75", FAULT_MACHINE),
+        ("echo it did not converge", FAULT_DESIGN),
+        ("echo no license > job.msg", FAULT_MACHINE),
+    ]:
+        assert project.write(f"{RESULT}; {script}", table).once().failure.fault == fault

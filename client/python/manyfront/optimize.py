@@ -5,14 +5,15 @@ import socket
 import threading
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from functools import partial
 from typing import Any
 
 from manyfront import errors
 from manyfront.loop import SPARE_FAULTS, Ending, Loop, Options
 from manyfront.trial import Trial
-from manyfront.v1.resources_pb2 import FAULT_DESIGN, FAULT_MACHINE, FAULT_NONE, FAULT_UNCLEAR
+from manyfront.v1.resources_pb2 import FAULT_MACHINE, FAULT_NONE, FAULT_UNCLEAR
 from manyfront.v1.study_service_pb2 import Report
 from manyfront.wire import fields, reports
 from manyfront.wire.calls import StudyCalls
@@ -34,7 +35,9 @@ def optimize(
     def job(trial: Trial, stop: threading.Event) -> Report:
         nonlocal faults, breakage, last_traceback
         try:
-            report = _submit(executor, simulate, trial.params, stop)
+            report = _submit(
+                executor, partial(evaluate, simulate, trial.params, calls.outputs), stop
+            )
             faults = 0
         except (Exception, CancelledError) as error:
             reason = f"the executor failed: {_describe(error)}"
@@ -62,7 +65,7 @@ def optimize(
         )
 
 
-def evaluate(simulate: Simulate, params: dict[str, Any]) -> Report:
+def evaluate(simulate: Simulate, params: dict[str, Any], declared: Collection[str]) -> Report:
     """Call the user's function, where it runs. What escapes from here is the executor's fault."""
     started = time.perf_counter()
     try:
@@ -72,30 +75,42 @@ def evaluate(simulate: Simulate, params: dict[str, Any]) -> Report:
         report = reports.failure(FAULT_UNCLEAR, _describe(error))
         report.run.log = traceback.format_exc()[-4000:].encode(errors="backslashreplace").decode()
     else:
-        report = _report(outputs)
+        report = _report(outputs, declared)
     report.run.host = socket.gethostname()
     report.run.duration.FromNanoseconds(int(1e9 * (time.perf_counter() - started)))
     return report
 
 
-def _report(outputs: object) -> Report:
+def _report(outputs: object, declared: Collection[str]) -> Report:
     """Read what the function returned, as a worker reads a results.json."""
-    if isinstance(outputs, Mapping) and isinstance(reason := outputs.get("failure", 0), str | None):
-        if reason:
-            return reports.failure(FAULT_DESIGN, reason)
-        outputs = {name: value for name, value in outputs.items() if name != "failure"}
+    others = []
+    if isinstance(outputs, Mapping):  # a note or an array beside them must not cost the results
+        extras = [
+            name for name in outputs if name not in declared and str(name).lower() != "failure"
+        ]
+        others = [name for name in extras if not _is_number(outputs[name])]
+        outputs = {name: value for name, value in outputs.items() if name not in others}
     try:
-        return reports.result(outputs)
+        report = reports.outcome(outputs, declared)
     except errors.InvalidError as error:
         return reports.failure(FAULT_UNCLEAR, str(error))
+    if others:
+        report.run.log = f"Left out, since they are not numbers: {fields.shown(others)}"
+    return report
 
 
-def _submit(
-    executor: Executor | None, simulate: Simulate, params: dict[str, Any], stop: threading.Event
-) -> Report:
+def _is_number(value: object) -> bool:
+    try:
+        fields.to_numbers({"value": value}, "")
+    except errors.InvalidError:
+        return False
+    return True
+
+
+def _submit(executor: Executor | None, call: Callable[[], Report], stop: threading.Event) -> Report:
     if executor is None:
-        return evaluate(simulate, params)
-    future = executor.submit(evaluate, simulate, params)
+        return call()
+    future = executor.submit(call)
     while True:
         try:
             future.exception(timeout=0.25)

@@ -57,8 +57,11 @@ class Study:
         return self._calls.ask(count, lease, wait, worker)[0]
 
     def tell(self, trial_id: int, outputs: Outputs) -> TrialState:
-        """Report one flat {name: number}. NaN in a declared output makes the state "failed"."""
-        return self._calls.tell_one(trial_id, reports.result(outputs))
+        """Report one flat {name: number}.
+
+        NaN in a declared output, or {"failure": "the reason"}, makes the state "failed".
+        """
+        return self._calls.tell_one(trial_id, reports.outcome(outputs, self._calls.outputs))
 
     def tell_many(self, results: Mapping[int, Outputs]) -> dict[int, TrialState]:
         """Report outputs by trial id. If some are refused, BatchError; the rest are stored."""
@@ -66,7 +69,8 @@ class Study:
         prepared, states = [], {}
         for trial_id, outputs in results.items():
             try:
-                prepared.append(self._calls.addressed(trial_id, reports.result(outputs)))
+                report = reports.outcome(outputs, self._calls.outputs)
+                prepared.append(self._calls.addressed(trial_id, report))
             except errors.InvalidError as error:
                 refused[trial_id] = errors.InvalidError(f"trial {trial_id}: {error}")
         for receipt in self._calls.tell(prepared):
@@ -219,8 +223,14 @@ class Study:
         def evaluation(pair: object, label: str) -> resources.Evaluation:
             if not isinstance(pair, Sequence) or len(pair) != 2:
                 raise fields.wrong(label, "a pair of params and outputs", pair)
-            params, outputs = _params(pair[0], label), fields.to_numbers(pair[1], label)
-            return resources.Evaluation(params=params, outputs=outputs, label=label)
+            params = _params(pair[0], label)
+            try:
+                report = reports.outcome(pair[1], self._calls.outputs)
+            except errors.InvalidError as error:
+                raise errors.InvalidError(f"{label}: {error}") from None
+            return resources.Evaluation(
+                params=params, outputs=report.outputs, failure=report.failure.reason, label=label
+            )
 
         evaluations = (evaluation(pair, f"results[{i}]") for i, pair in enumerate(results))
         return self._calls.import_results(evaluations)[0]

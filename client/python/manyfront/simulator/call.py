@@ -5,6 +5,7 @@ import json
 import sys
 import traceback
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 CANNOT_START = 127  # as a shell says it
@@ -27,11 +28,12 @@ def main(target: str, study_folder: str) -> int:
 
 
 def _plain(value: object) -> object:
-    """Numbers of NumPy and the like become floats. Anything else is only described."""
-    try:
-        return float(value)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        return f"a {type(value).__name__}"
+    """Numbers and flags of NumPy and the like become Python's. Anything else is only described."""
+    with suppress(TypeError, ValueError):
+        if not getattr(value, "imag", 0):  # float() would drop it
+            number = float(value)  # type: ignore[arg-type]
+            return bool(number) if getattr(value, "dtype", None) == "bool" else number
+    return f"a {type(value).__name__}"
 
 
 if __name__ == "__main__":

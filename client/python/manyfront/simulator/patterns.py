@@ -14,8 +14,15 @@ TAKES = ("only", "first", "last", "min", "max", "max_abs")
 
 # A comma or semicolon that is followed by a space ends the word; one within it does not.
 _NEXT_WORD = re.compile(r"[ \t]*[=:]?[ \t]*(\S*?)[,;]?(?:\s|\Z)")
+_INSIDE_WORD = re.compile(r"(?<=[^\W\d])[^\W\d]")
+_LABEL_GOES_ON = re.compile(r"(?<=\w)[^\s=:,;]{1,100}[ \t]*[=:]")
+# As in `CD0 0.02` or `CD-2 0.3`, but not in `CD-0.5`, where fixed columns touch.
+_TOUCHES_LABEL = re.compile(r"(?<=\w)(?:[0-9]|[.-][0-9]+[ \t]+[-+.0-9])")
 _STARTS_EARLIER = re.compile(r"(?:[0-9.]|[0-9.][eEdD]\+?|[-−])\Z")
-_GOES_ON = re.compile(r"[0-9]|\.[0-9]|\.?[eEdDqQ][+-]?[0-9]|[+-][0-9]{1,3}(?![0-9.])|\.?#[A-Z]")
+_GOES_ON = re.compile(
+    r"[0-9]|\.[0-9]|\.?[eEdDqQ][+-]?[0-9]|[+-][0-9]{1,3}(?![0-9.])|\.?#[A-Z]"
+    r"| [eEdD][+-][0-9]| ?[x×*] ?10(?:\^|\*\*)"
+)
 _EXTREMES: dict[str, Callable[[list[float]], float]] = {
     "min": min,
     "max": max,
@@ -35,10 +42,14 @@ class Pattern:
 
 def extract(pattern: Pattern, text: str, name: str) -> float:
     """Return the output `name` from the text of the pattern's file."""
-    spans = [_span(match) for match in pattern.expression.finditer(text)]
+    matches = pattern.expression.finditer(text)
+    spans = [_span(match) for match in matches if match.re.groups or _is_whole_label(match)]
     if not spans:
         written = pattern.expression.pattern
-        hint = f". To match it as it stands, write '{_escaped(written)}'" * (written in text)
+        if pattern.expression.search(text):
+            hint = ", except as part of a longer label"
+        else:
+            hint = f". To match it as it stands, write '{_escaped(written)}'" * (written in text)
         raise FileError(
             f"{pattern.file} has no output {quote(name)}: nothing matches '{written}'{hint}"
         )
@@ -48,6 +59,11 @@ def extract(pattern: Pattern, text: str, name: str) -> float:
         try:
             values.append(parse_number(text[start:end], marks))
             _refuse_part(text, start, end)
+            if not pattern.expression.groups and _TOUCHES_LABEL.match(text, start):
+                raise NumberError(
+                    f"{quote(text[start:end])} touches the label, and may be part of it. End the"
+                    r" pattern with \s to skip such labels, or with (\S+) to take the number."
+                )
         except NumberError as error:
             line = text.count("\n", 0, start) + 1
             raise FileError(f"{pattern.file}, line {line}: {name}: {error}") from None
@@ -68,6 +84,12 @@ def _escaped(text: str) -> str:
     return re.escape(text).replace("\\ ", " ")
 
 
+def _is_whole_label(match: re.Match[str]) -> bool:
+    """Not `MASS` in `BIOMASS 2` or `MASS1 = 7`. A digit before it may be a printer's code."""
+    text = match.string
+    return not (_INSIDE_WORD.match(text, match.start()) or _LABEL_GOES_ON.match(text, match.end()))
+
+
 def _span(match: re.Match[str]) -> tuple[int, int]:
     if match.re.groups:
         return match.span(1) if match[1] is not None else (match.end(), match.end())
@@ -86,6 +108,11 @@ def _refuse_part(text: str, start: int, end: int) -> None:
         (re.match(r",[0-9]+(?![0-9.,])", after) and not before.endswith(","))
         or (re.search(r"(?<![0-9.,])[0-9]+,\Z", before) and not after.startswith(","))
     )
+    if "," in word and before.endswith(","):
+        raise NumberError(
+            f"{quote(word)} may be two numbers, since a comma separates here. Take one, for"
+            r" example with ([^,\s]+)."
+        )
     if (
         (starts_earlier and not word[0].isspace())
         or (_GOES_ON.match(after) and not word[-1].isspace())

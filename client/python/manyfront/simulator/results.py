@@ -4,11 +4,15 @@ import contextlib
 import json
 import re
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 from manyfront.errors import Error, FileError
 from manyfront.files.numbers import Marks, NumberError, find_marks, parse_number
 from manyfront.files.tables import match_name, parse_table
 from manyfront.files.text import quote
+from manyfront.wire.reports import declared_failure
+
+T = TypeVar("T")
 
 _GAP = re.compile(r"\s*([=:,;])\s*|\s+")
 _WORD = re.compile(r"(?!(?:nan[qs]?|inf|infinity)\b)[^\W\d]", re.IGNORECASE)
@@ -28,12 +32,12 @@ def parse_results(
     if not text.strip():
         raise FileError(f"{source} is empty")
     if text.lstrip()[0] in "{[" and not re.match(r"\s*\[[^\W\d][^\n]*\]\s*\n", text):
-        return _collect(_json_pairs(text, source), source, required, variables, Marks())
+        entries = _heed_failure(_json_entries(text, source), [*required, *variables])
+        pairs = [(name, _json_text(value)) for name, value in entries]
+        return _collect(pairs, source, required, variables, Marks())
     lines = [line.strip() for line in text.split("\n")]
     first = next(filter(None, lines))
-    if re.match(r"fail(ed|ure)?\b", first, re.IGNORECASE) and not any(
-        first.lower().startswith(name.lower()) for name in required if name.lower()[:4] == "fail"
-    ):
+    if _announces_failure(first, required):
         raise DeclaredFailureError(first)
     if any(_is_header(line, required) for line in lines[:100]):
         table = parse_table(text, source, required, variables)
@@ -45,6 +49,7 @@ def parse_results(
         pairs = list(table.rows[0].cells.items())
     else:
         pairs = [_text_pair(line, required) for line in lines if line and line[0] not in "#!%"]
+    pairs = _heed_failure(pairs, [*required, *variables])
     return _collect(pairs, source, required, variables, find_marks(value for _, value in pairs))
 
 
@@ -77,7 +82,35 @@ def parse_dakota(text: str, source: str, names: Sequence[str]) -> dict[str, floa
     return dict(zip(names, values, strict=True))
 
 
-def _json_pairs(text: str, source: str) -> list[tuple[str, str]]:
+def _announces_failure(line: str, required: Sequence[str]) -> bool:
+    """Whether a first line is like `FAILED: no mesh`, and not a header, an output or `failed 0`."""
+    if not re.match(r"fail(ed|ure)?\b", line, re.IGNORECASE) or _is_header(line, required):
+        return False
+    if any(
+        line.lower().startswith(name.lower()) for name in required if name.lower()[:4] == "fail"
+    ):
+        return False
+    rest = re.sub(r"^\w+[\s=:,;]*", "", line)
+    return not rest or (rest != "0" and declared_failure(rest) != "")
+
+
+def _heed_failure(entries: Iterable[tuple[str, T]], names: Sequence[str]) -> list[tuple[str, T]]:
+    """Raise what an entry `failure` declares, or drop one that declares none."""
+    is_own = any(name.casefold() == "failure" for name in names)
+    kept = []
+    for name, value in entries:
+        reason = None if is_own or name.strip().casefold() != "failure" else declared_failure(value)
+        if reason:
+            try:
+                parse_number(reason)
+            except NumberError:
+                raise DeclaredFailureError(reason) from None
+        if reason != "":
+            kept.append((name, value))
+    return kept
+
+
+def _json_entries(text: str, source: str) -> Sequence[tuple[str, object]]:
     # Python writes NaN, but C and Fortran write nan, and each means a failed design.
     text = re.sub(r'(?i)("\s*:\s*)([+-]?(?:nan|inf(?:inity)?))(?=\s*[,}])', r'\1"\2"', text)
     try:
@@ -90,10 +123,7 @@ def _json_pairs(text: str, source: str) -> list[tuple[str, str]]:
         pairs = None
     if not isinstance(pairs, tuple):
         raise FileError(f'{source} must hold one object, as in {{"mass": 1.5}}: {quote(text)}')
-    for name, value in pairs:
-        if name == "failure" and value and isinstance(value, str):
-            raise DeclaredFailureError(value)
-    return [(name, _json_text(value)) for name, value in pairs]
+    return pairs
 
 
 def _json_text(value: object) -> str:

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import socket
+from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from manyfront.wire import reports
 
 _FAULTS = {"design": FAULT_DESIGN, "machine": FAULT_MACHINE}
 _CANNOT_START = (126, 127)  # a shell's or the loader's codes for a missing program or library
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
 _DAKOTA_CRASH = 255
 _DISK_FULL = re.compile("No space left on device|Disk quota exceeded|not enough space on the disk")
 _LOG_TAIL = 2000  # characters of each log
@@ -66,7 +68,7 @@ def _failure(
         return reports.failure(FAULT_MACHINE, f"the disk of {folder} is full")
     for sign in simulator.signs:
         for name in sign.files:
-            text = decode(read_bytes(folder / name)) if (folder / name).is_file() else ""
+            text = _read(folder / name) if (folder / name).is_file() else ""
             if match := sign.expression.search(text):
                 line = text[text.rfind("\n", 0, match.start()) + 1 :].partition("\n")[0]
                 return reports.failure(_FAULTS[sign.fault], f"{name} says {quote(line.strip())}")
@@ -86,7 +88,7 @@ def _result(simulator: Simulator, folder: Path, ending: RunEnding) -> Report:
     def text_of(name: str) -> str:
         if not (folder / name).is_file():
             raise FileError(f"the program wrote no {name}")
-        return decode(read_bytes(folder / name), simulator.outputs)
+        return _read(folder / name, simulator.outputs)
 
     outputs = {}
     if name := simulator.results:
@@ -116,6 +118,11 @@ def _result(simulator: Simulator, folder: Path, ending: RunEnding) -> Report:
         raise FileError(f"Its outputs are not trusted. {advice if ending.code > 0 else ''}")
     names = [*simulator.outputs, *(n for n in outputs if n not in simulator.outputs and _fit(n))]
     return reports.result({name: outputs[name] for name in names[: reports.MOST_OUTPUTS]})
+
+
+def _read(path: Path, names: Sequence[str] = ()) -> str:
+    """The text as a terminal shows it, since a colour's code would join the word after it."""
+    return _COLOUR.sub("", decode(read_bytes(path), names))
 
 
 def _fit(name: str) -> bool:

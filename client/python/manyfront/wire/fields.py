@@ -184,7 +184,11 @@ def is_flag(value: object) -> bool:
 def _native(value: object) -> object:
     """The Python value inside a NumPy scalar or an array of one element."""
     array: Any = value
-    return array.item() if hasattr(array, "item") and getattr(array, "size", 0) == 1 else value
+    if not hasattr(array, "item") or getattr(array, "size", 0) != 1:
+        return value
+    # Under a mask lies any number, and under numpy.ma.masked a zero. pandas' `mask` is a method.
+    mask = getattr(array, "mask", False)
+    return math.nan if mask and not callable(mask) else array.item()
 
 
 def _encodable(text: str) -> bool:
@@ -214,7 +218,7 @@ def _scalar(field: FieldDescriptor, value: object, path: str) -> object:
         words = _words(field)
         word = to_text(value, path).strip().casefold().replace("mise", "mize").replace("_", "-")
         if word not in words:
-            raise InvalidError(f"{path} cannot be {shown(value)}: {suggest(word, words)}")
+            raise InvalidError(f"{path} cannot be {shown(value)}: use one of {', '.join(words)}")
         return words[word]
     if field.cpp_type in _BITS:
         return to_integer(value, path, _BITS[field.cpp_type])

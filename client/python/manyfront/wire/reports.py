@@ -1,20 +1,40 @@
 """What a worker tells the server about a trial, and what the server answers."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from manyfront import errors
 from manyfront.v1 import study_service_pb2 as service
-from manyfront.v1.resources_pb2 import Failure, Fault
+from manyfront.v1.resources_pb2 import FAULT_DESIGN, Failure, Fault
 from manyfront.wire import fields
 
 MOST_OUTPUTS = 2000
 MOST_REASON = 2000
 
+_NO_FAILURE = ("", "no", "none", "null", "false", "f")  # Fortran writes F
 _REFUSALS = {
     service.OUTCOME_CONFLICT: errors.ConflictError,
     service.OUTCOME_INVALID: errors.InvalidError,
     service.OUTCOME_NOT_FOUND: errors.NotFoundError,
 }
+
+
+def outcome(outputs: object, declared: Collection[str]) -> service.Report:
+    """Report a result, or the failure that an entry `failure` declares."""
+    if isinstance(outputs, Mapping) and "failure" in outputs and "failure" not in declared:
+        if reason := declared_failure(outputs["failure"]):
+            return failure(FAULT_DESIGN, reason)
+        if reason is not None:
+            outputs = {name: value for name, value in outputs.items() if name != "failure"}
+    return result(outputs)
+
+
+def declared_failure(value: object) -> str | None:
+    """What an entry `failure` says: a reason, or "" for none. None if it is an extra output."""
+    if isinstance(value, str):
+        return "" if value.strip().casefold() in _NO_FAILURE else value
+    if value is None or fields.is_flag(value):
+        return "the simulator declared a failure" if value else ""
+    return None
 
 
 def result(outputs: object) -> service.Report:
