@@ -51,6 +51,8 @@ def test_the_overview_loads_neither_parser_nor_client():
         ("budget absent many", 2, "many"),
         ("budget absent +100", 2, "new total"),
         ("demo crash --budget +100", 2, "new total"),
+        ("budget absent 0", 2, "above 0"),
+        ("work study.toml --wall-time 60", 1, "write 60min or 60s"),
         ("run study.toml --out study.toml", 2, "study file"),
         ("backup absent --out other.TOML", 2, "study file"),
         ("ask absent --out designs.xlsx", 2, "CSV"),
@@ -184,3 +186,20 @@ def test_amend_and_derive_from_an_edited_file(command, study):
     Path("other.toml").write_text(FILE.format(name=f"{study.name}-2").replace("minim", "maxim"))
     derived = command("derive", study.name, "other.toml", "--json").json
     assert (derived["counts"]["completed"], derived["counts"]["spent"]) == (8, 0)
+
+
+def test_only_a_backup_replaces_a_backup_and_it_restores_into_a_new_folder(command, study):
+    advance(study, 3)
+    assert [command("backup", study.name, "--out", "b").code for _ in range(2)] == [0, 0]
+    for word in ("export", "front", "report"):
+        assert "is a backup" in command(word, study.name, "--out", "b").err
+    assert command("restore", "b", "--data-dir", "new", "--json").json["counts"]["completed"] == 3
+    assert command("create", "study.toml", "--data-dir", "newer", "--json").json["budget"] == 20
+    assert "holds no studies" in command("list", "--data-dir", "mistyped").err
+
+
+def test_queue_says_when_the_budget_has_no_room(command, study):
+    advance(study, 19)
+    Path("mine.csv").write_text("x,y\n0.5,0.5\n")
+    assert not command("queue", study.name, "mine.csv").err
+    assert f"budget {study.name} 21" in command("queue", study.name, "mine.csv", "--repeat").err

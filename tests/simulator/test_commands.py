@@ -63,6 +63,17 @@ def test_a_dry_run_writes_the_folder_and_starts_nothing(project, command, server
     assert not project.lines("started")
 
 
+def test_check_takes_a_list_of_values_and_names_one_out_of_bounds(project, command):
+    project.write(RESULT, "timeout = 60", variables='label = { choices = ["a", "b,c=d"] }')
+    flags = ["study.toml", "--dry-run", "--json", "--set"]
+    params = json.loads(command("check", *flags, "x=0,25, label=b,c=d")[1])["params"]
+    assert params == {"x": 0.25, "label": "b,c=d"}
+    assert command("check", *flags, "x=20") == (
+        1,
+        "Error: --set: x = 20.0 is outside its bounds, 0 to 1\n",
+    )
+
+
 def test_run_stops_on_a_broken_setup_and_goes_on_once_it_is_mended(project, command):
     project.write("echo g 1 > results.json", budget=8)
     code, text = command("run", "study.toml")
@@ -121,6 +132,15 @@ def test_a_server_of_another_folder_is_pointed_out(project, command, server, mon
     assert code == 0 and f"Created {project.name}" in text and "serve --data-dir" in text
     code, text = command("show", project.name, "999")
     assert code == 1 and "no trial 999" in text and "--data-dir" not in text
+
+
+def test_the_folder_is_named_where_the_environment_names_a_server(
+    project, command, server, monkeypatch
+):
+    project.write(RESULT)
+    monkeypatch.setenv("MANYFRONT_SERVER", server.address)
+    assert f"pick {project.name} --data-dir manyfront-data" in command("run", "study.toml")[1]
+    assert "add --data-dir manyfront-data" in command("status", project.name)[1]
 
 
 def test_a_command_in_the_wrong_folder_says_so(command, monkeypatch):

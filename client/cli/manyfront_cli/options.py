@@ -20,8 +20,10 @@ from manyfront_cli.terminal import warn
 
 def _total(_: type, tokens: Sequence[Token]) -> int:
     text = tokens[0].value.strip()
-    if not text.isdecimal():  # int() would take +100 for 100
-        raise ValueError("Give the new total as a whole number, with what is already spent.")
+    if not (text.isdecimal() and int(text)):  # int() alone would take +100 for 100
+        raise ValueError(
+            "Give the new total as a whole number above 0, with what is already spent."
+        )
     return int(text)
 
 
@@ -71,41 +73,54 @@ class Remote(Server):
 
     data_dir: Path | None = None
 
-    def connect(self, patience: float = PATIENCE) -> AbstractContextManager[Client]:
+    def connect(
+        self, patience: float = PATIENCE, *, creating: bool = False
+    ) -> AbstractContextManager[Client]:
+        """For a command that is `creating` a study, the folder may be a new one."""
         if self.data_dir:
-            if not holds_studies(self.data_dir):
+            if not (creating or holds_studies(self.data_dir)):
                 raise InvalidError(
                     f"--data-dir {self.data_dir} holds no studies: name the folder that `demo`, "
                     "`run` or `serve` used"
                 )
             return open_folder(self.data_dir)
-        if self.server or not is_free(DEFAULT_ADDRESS):
+        if self._has_server():
             return super().connect(patience)
         folder = usual_folder()
         if holds_studies(folder):
             warn(f"No server is running, so this uses the studies in {folder}.")
             return open_folder(folder)
-        return _awaited(super().connect(patience), folder)
+        first = (
+            f"Add --data-dir {folder} to keep the study here, give --server"
+            if creating
+            else "Go to the folder where you ran the study, give --data-dir or --server"
+        )
+        advice = f"there is no {folder} here. {first}, or start `manyfront serve`."
+        return _awaited(super().connect(patience), advice)
 
     @contextmanager
     def study(self, name: str) -> Iterator[Study]:
         """Attach to a study, or say where else it may be."""
-        by_default = not (self.data_dir or self.server or is_free(DEFAULT_ADDRESS))
+        served = not self.data_dir and self._has_server()
         with self.connect() as client:
             try:
                 study = client.study(name)
             except NotFoundError as error:
-                if not (by_default and holds_studies(folder := usual_folder())):
+                if not (served and holds_studies(folder := usual_folder())):
                     raise
+                address = self.server or DEFAULT_ADDRESS
                 raise NotFoundError(
-                    f"{error}\nThat is the answer of the server at {DEFAULT_ADDRESS}. If that "
-                    f"serves another folder, add --data-dir {folder} to look here."
+                    f"{error}\nThat is the answer of the server at {address}. If that serves "
+                    f"another folder, add --data-dir {folder} to look here."
                 ) from None
             yield study
 
+    def _has_server(self) -> bool:
+        return bool(self.server) or not is_free(DEFAULT_ADDRESS)
+
 
 @contextmanager
-def _awaited(connecting: AbstractContextManager[Client], folder: Path) -> Iterator[Client]:
+def _awaited(connecting: AbstractContextManager[Client], advice: str) -> Iterator[Client]:
     """A client of the default server, which is not there yet but may be starting."""
     try:
         with connecting as client:
@@ -113,10 +128,7 @@ def _awaited(connecting: AbstractContextManager[Client], folder: Path) -> Iterat
     except UnavailableError as error:
         if not is_free(DEFAULT_ADDRESS):
             raise
-        raise UnavailableError(
-            f"no server runs at {DEFAULT_ADDRESS}, and there is no {folder} here. Go to the folder "
-            "where you ran the study, give --data-dir or --server, or start `manyfront serve`."
-        ) from error
+        raise UnavailableError(f"no server runs at {DEFAULT_ADDRESS}, and {advice}") from error
 
 
 SERVER = Server()

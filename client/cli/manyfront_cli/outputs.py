@@ -1,10 +1,12 @@
-"""The `--out` option, which replaces a file unless it is a study file or a table from `ask`."""
+"""The `--out` option, which replaces a file unless its content may be the only copy."""
 
 import re
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
+
+from manyfront.files.backup import is_backup
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 # The last two columns of the table that `ask` writes, also once a spreadsheet has saved it.
@@ -24,14 +26,19 @@ def _check(_: type, path: Path | None) -> None:
         raise ValueError("That table is from `ask` and may hold results; name another file.")
 
 
+def _spare_backup(_: type, path: Path | None) -> None:
+    if path and path.is_file() and is_backup(path):
+        raise ValueError("That file is a backup; name another.")
+
+
 def _is_filled_in_by_hand(path: Path) -> bool:
     with path.open("rb") as file:
         start = file.read(2**20)  # the header may be long, and below a title
     return bool(_BY_HAND.search(start.replace(b"\0", b"")))  # UTF-16 too
 
 
-Target = Annotated[Path | None, Parameter(validator=_check)]
-RequiredTarget = Annotated[Path, Parameter(validator=_check)]
+Target = Annotated[Path | None, Parameter(validator=(_check, _spare_backup))]
+BackupTarget = Annotated[Path, Parameter(validator=_check)]
 Out = Annotated[Target, Parameter(help="Write this CSV file.")]
 FrontOut = Annotated[
     Target, Parameter(help="The CSV file for the front, by default NAME-front.csv.")

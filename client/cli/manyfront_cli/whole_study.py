@@ -1,5 +1,6 @@
 """What `demo` and `run` share: open the study, show progress, sum up and write the front."""
 
+import os
 import shlex
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -71,7 +72,8 @@ def run_study(
     if status.state == "finished":
         flag = f" --data-dir {shlex.quote(str(local.folder))}"
         where = "" if local.folder == usual_folder() else flag
-        remark(f"To choose a design: manyfront pick {shlex.quote(study.name)}{where}")
+        pick = shlex.quote(study.name) + (flag if os.environ.get("MANYFRONT_SERVER") else where)
+        remark(f"To choose a design: manyfront pick {pick}")
         remark(f"To explore it in a browser: manyfront serve{where}")
         return code
     remark("Every result is kept. Run the same command again to go on.")

@@ -1,6 +1,7 @@
 """`manyfront check`."""
 
 import math
+import re
 import shlex
 import tempfile
 import uuid
@@ -47,7 +48,7 @@ def check(
     Parameters
     ----------
     chosen
-        NAME=VALUE: the value of a variable in that design. Repeat it for several.
+        Values of variables in that design, as in thickness=2,ribs=1. It may be repeated.
     dry_run
         Write the run's folder, but do not start the program.
     server
@@ -85,12 +86,19 @@ def _first_trial(client: Client, spec: StudySpec, chosen: list[str]) -> Trial:
     """Have a scratch study give a design, since only a study knows how to obey its rules."""
     table = studyfile.to_table(spec)
     table.update(name=f"check-{uuid.uuid4().hex}", budget=None)
-    values = dict(_choice(text, table["variables"]) for text in chosen)
+    # A comma may also be a decimal mark or part of a label, so only one before a NAME= separates.
+    between = re.compile(rf",(?=\s*(?:{'|'.join(map(re.escape, table['variables']))})\s*=)")
+    pairs = [pair for text in chosen for pair in between.split(text)]
+    values = dict(_choice(pair, table["variables"]) for pair in pairs)
     study = client.create_study(table)
     try:
         trials = study.ask()
         if trials and values:
-            study.queue([trials[0].params | values], repeat=True)
+            try:
+                study.queue([trials[0].params | values], repeat=True)
+            except InvalidError as error:  # the server speaks of a list of designs to queue
+                cause = str(error).partition(": ")[2].rpartition("; ")[0]
+                raise InvalidError(f"--set: {cause}") from None
             trials = study.ask()
         if not trials:
             raise InvalidError("no design obeys the study's bounds and rules: loosen them")

@@ -1,5 +1,6 @@
 """The commands that bring designs and results: ask, tell, import, queue and invalidate."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -120,12 +121,19 @@ def queue(
     """Have hand-picked designs simulated next. The table has a column for each variable."""
     with remote.study(name) as study:
         trial_ids, added = calls_of(study).queue(Sheet(study, table).designs(), repeat)
+        status = study.status()
     known = len(trial_ids) - added
     if json:
         say_json({"added": added, "known": known, "trial_ids": trial_ids})
     else:
         advice = f" {known} known already: --repeat runs them again." if known else ""
         say(f"Queued {counted(added, 'design')}.{advice}")
+    needed = status.counts.spent + status.counts.leased + status.counts.queued
+    if status.budget and needed > status.budget:
+        warn(
+            f"The budget is too small to run all that is queued. To raise it: "
+            f"manyfront budget {shlex.quote(name)} {needed}"
+        )
 
 
 def invalidate(

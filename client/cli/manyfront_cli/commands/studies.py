@@ -8,14 +8,14 @@ from cyclopts import Parameter
 
 from manyfront import Error
 from manyfront_cli.options import REMOTE, Flag, Json, Name, Remote, StudyFile
-from manyfront_cli.outputs import RequiredTarget
+from manyfront_cli.outputs import BackupTarget
 from manyfront_cli.summary import confirm
 from manyfront_cli.terminal import counted, say, say_json, say_table
 
 
 def create(file: StudyFile, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
     """Create a study from a study file. The same file again can only raise its budget."""
-    with remote.connect() as client:
+    with remote.connect(creating=True) as client:
         confirm(client.create_study(file).status(), json)
 
 
@@ -76,7 +76,7 @@ def backup(
     name: Name,
     /,
     *,
-    out: Annotated[RequiredTarget, Parameter(help="The file to write.")],
+    out: Annotated[BackupTarget, Parameter(help="The file to write.")],
     remote: Remote = REMOTE,
 ) -> None:
     """Write a whole study to one file, for `restore`. The study may be running."""
@@ -94,7 +94,7 @@ def restore(
     remote: Remote = REMOTE,
 ) -> None:
     """Create a study from a backup. Trials that were out are offered again."""
-    with remote.connect() as client:
+    with remote.connect(creating=True) as client:
         confirm(client.restore(file, name=name).status(), json)
 
 

@@ -72,6 +72,8 @@ def work(
 
 
 def _wall_seconds(text: str) -> float:
+    if re.fullmatch(r"[\d.]+", text.strip()):  # minutes to Slurm, and seconds to PBS
+        raise InvalidError(f"--wall-time {text} needs a unit: write {text}min or {text}s")
     if clock := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d\d)", text.strip()):
         text = "{}d{}h{}min{}s".format(*clock.groups("0"))
     return parse_seconds(text, "--wall-time")

@@ -21,6 +21,12 @@ def write(path: Path, study: str, parts: Iterable[bytes]) -> None:
             archive.writestr(f"part-{index:06}", part)
 
 
+def is_backup(path: Path) -> bool:
+    """By its first member's name, which a zip archive has at byte 30, damaged or not."""
+    with path.open("rb") as file:
+        return file.read(30 + len(_NAME))[30:] == _NAME.encode()
+
+
 @contextmanager
 def read(path: Path) -> Iterator[tuple[str, Iterator[bytes]]]:
     """Yield the study's name and the parts."""
