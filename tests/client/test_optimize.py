@@ -96,13 +96,15 @@ def test_a_declared_failure_is_the_designs_however_often_it_comes(client, name):
 
 def test_leases_are_renewed_through_a_long_run(client, name):
     study = client.create_study(spec(name, budget=1))
+    taken = []
 
     def slow(params):
-        time.sleep(4)
-        assert study.ask() == []
+        time.sleep(7)  # longer than the first renewal lasts
+        taken.extend(study.ask())
         return simulate(params)
 
-    study.optimize(slow, lease=2)
+    study.optimize(slow, lease=5)  # which outlasts a stall of 3 s between two renewals
+    assert taken == []
     assert [(trial.state, trial.attempt) for trial in study.trials()] == [("completed", 1)]
 
 
@@ -119,7 +121,7 @@ def test_ctrl_c_hands_running_trials_back_and_blames_no_design(client, name):
 
     def interrupted(params):
         if started.wait(60) == 0:
-            signal.raise_signal(signal.SIGINT)
+            os.kill(os.getpid(), signal.SIGINT)  # to the process, as a terminal sends it
             raise RuntimeError("the solver was ended by the same signal")
         over.wait(60)
 

@@ -5,13 +5,15 @@ import signal
 import socket
 import subprocess
 import sys
-import time
+from contextlib import suppress
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 import manyfront
 from manyfront.simulator.worker import Worker
+from manyfront_cli.main import execute
 from tests.support import eventually, require
 
 RESULT = 'echo "f $1" > results.json'
@@ -45,13 +47,23 @@ def states(study):
     return [trial.state for trial in study.trials()]
 
 
+def set_wall_clock(monkeypatch, clock):
+    """Replaces the clock that the wall time is read from. Runs and timers keep the real one."""
+    for module in ("manyfront.simulator.worker", "manyfront_cli.commands.work"):
+        monkeypatch.setattr(f"{module}.time", SimpleNamespace(monotonic=clock))
+
+
 def test_a_timeout_ends_the_whole_tree_and_nothing_else(project, client):
     require("setsid")
-    hang = """sh -c 'echo $$ >> "$0/pids"; trap "$1" TERM; while :; do sleep 1; done' "$HERE\""""
+    hang = """sh -c 'trap "$1" TERM; echo $$ >> "$0/pids"; while :; do sleep 1; done' "$HERE\""""
     own_group = (
         f"{sys.executable} -Sc 'import os,sys; os.setpgid(0,0); os.execvp(\"sh\",sys.argv[1:])'"
     )
+    # The keeper is held until the tree stands, which may take longer than the timeout.
     script = f"""
+        kill -STOP $PPID; touch "$HERE/pids"
+        (for _ in $(seq 1200); do [ $(wc -l < "$HERE/pids") = 4 ] && break; sleep 0.05; done
+        kill -CONT $PPID) &
         {own_group} {hang} - &
         setsid {hang} "" &
         (setsid env -i {hang} - &)
@@ -103,9 +115,13 @@ def test_a_signal_to_a_whole_job_blames_no_design_and_keeps_no_half_result(
     script = f"""[ $2 = 1 ] && trap 'echo f 0 > results.json; exit 0' INT USR1 TERM\n{GATED}"""
     worker = project.write(script, budget=2).start_worker(server, "--workers", 2)
     await_runs(project, 2)
-    keepers = psutil.Process(worker.pid).children()
-    for pid in [*(keeper.pid for keeper in keepers), *project.lines("pids"), worker.pid]:
-        os.kill(int(pid), number)
+    programs = project.lines("pids")
+    for keeper in psutil.Process(worker.pid).children():
+        keeper.send_signal(number)
+    for pid in programs:
+        with suppress(ProcessLookupError):  # its keeper was quicker
+            os.kill(int(pid), number)
+    worker.send_signal(number)
     assert worker.wait() == code
     assert states(client.study(project.name)) == ["queued"] * 2
 
@@ -179,11 +195,16 @@ def test_leases_of_a_dead_worker_here_are_released_and_no_others(project, client
     assert states(study) == ["queued", "leased", "leased"]
 
 
-def test_no_run_starts_that_would_not_fit_the_wall_time(project, client):
-    project.write(f"sleep 3; {RESULT}", 'timeout = "1h"', budget=5)
-    assert states(project.work(client, deadline=time.monotonic() + 6.5)) == ["completed"]
+def test_no_run_starts_that_would_not_fit_the_wall_time(project, client, monkeypatch):
+    script = f'echo $2 >> "$HERE/started"; sleep 0.3; {RESULT}'
+    project.write(script, 'timeout = "1h"', budget=5)
+    # The first run leaves a little more than it took, which is too little for the margin.
+    set_wall_clock(monkeypatch, lambda: 100 - 0.35 if project.lines("started") else 0)
+    assert states(project.work(client, deadline=100)) == ["completed"]
 
 
-def test_at_the_wall_time_a_run_is_handed_back(project, server, client):
-    assert project.write(GATED).start_worker(server, "--wall-time", "0:02").wait() == 0
+def test_at_the_wall_time_a_run_is_handed_back(project, server, client, monkeypatch):
+    set_wall_clock(monkeypatch, lambda: 0)  # or a slow start would leave no time to ask
+    flags = ["--server", server.address, "--wall-time", "0:02"]
+    assert execute(["work", str(project.write(GATED).file), *flags]) == 0
     assert states(client.study(project.name)) == ["queued"]
