@@ -177,6 +177,7 @@ def test_users_text_stays_text(page, server, client, name, tmp_path):
     study = client.create_study(
         {
             "name": name,
+            "seed": 1,  # the axis shows the label only if a result has it
             "variables": {"__proto__": {"low": 0.0, "high": 1.0}, link: {"choices": [label, "z"]}},
             "objectives": {tag: {"goal": "minimize", "unit": "<sup>"}, "constructor": "maximize"},
         }
