@@ -68,10 +68,13 @@ def kill_everything(process):
             with suppress(psutil.NoSuchProcess):
                 member.suspend()
         everything += fresh
+    # Or an Xvfb's lock would hold its display for good. Another's may have the number it asked for.
+    for lock in Path("/tmp").glob(".X*-lock"):
+        with suppress(OSError, ValueError):
+            if int(lock.read_text()) in {member.pid for member in everything}:
+                lock.unlink()
     for member in everything:
         with suppress(psutil.NoSuchProcess):
-            if member.name() == "Xvfb":  # or its lock would hold that display for good
-                Path(f"/tmp/.X{member.cmdline()[1][1:]}-lock").unlink(missing_ok=True)
             member.kill()
 
 
