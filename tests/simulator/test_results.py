@@ -3,7 +3,7 @@ import math
 import re
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from manyfront.errors import FileError
@@ -23,6 +23,8 @@ LAYOUTS = [
     'Run 7\n"peak stress", mass\n"{1}", "{0}"\n',
     '{{"mass": "{0}", "peak stress": "{1}", "mesh": {{"cells": 4}}}}',
 ]
+CARELESS = [r"(\d+)", r"([\d.]+)", r"(-?\d+\.\d+)", r"([-+\d.E]+)", r"(\S+)"]
+CARELESS += [r"(\d+)$", r"([-+]\d+)$"]
 
 
 def read(text):
@@ -225,8 +227,10 @@ def test_fixed_columns_that_touch_can_be_picked_apart():
     doubles,
     st.sampled_from(["{:.3f}", "{:.4E}", "{:.4e}", "{:.0f}"]),
     st.sampled_from([{}, {69: "D"}, {69: ""}, {46: ","}]),
-    st.sampled_from([r"(\d+)", r"([\d.]+)", r"(-?\d+\.\d+)", r"([-+\d.E]+)", r"(\d+)$", r"(\S+)"]),
+    st.sampled_from(CARELESS),
 )
+@example(2.5e101, "{:.4E}", {69: ""}, r"(\d+)$")
+@example(2.5e-101, "{:.4E}", {69: ""}, r"([-+]\d+)$")
 def test_a_careless_pattern_gives_the_whole_number_or_an_error(value, form, style, group):
     text = form.format(value)
     try:

@@ -18,7 +18,7 @@ _INSIDE_WORD = re.compile(r"(?<=[^\W\d])[^\W\d]")
 _LABEL_GOES_ON = re.compile(r"(?<=\w)[^\s=:,;]{1,100}[ \t]*[=:]")
 # As in `CD0 0.02` or `CD-2 0.3`, but not in `CD-0.5`, where fixed columns touch.
 _TOUCHES_LABEL = re.compile(r"(?<=\w)(?:[0-9]|[.-][0-9]+[ \t]+[-+.0-9])")
-_STARTS_EARLIER = re.compile(r"(?:[0-9.]|[0-9.][eEdD]\+?|[-−])\Z")
+_STARTS_EARLIER = re.compile(r"(?:[0-9.][eEdDqQ]?\+?|[-−])\Z")
 _GOES_ON = re.compile(
     r"[0-9]|\.[0-9]|\.?[eEdDqQ][+-]?[0-9]|[+-][0-9]{1,3}(?![0-9.])|\.?#[A-Z]"
     r"| [eEdD][+-][0-9]| ?[x×*] ?10(?:\^|\*\*)"
@@ -100,10 +100,13 @@ def _span(match: re.Match[str]) -> tuple[int, int]:
 def _refuse_part(text: str, start: int, end: int) -> None:
     """Refuse `1.5` where the file says `-1.5` or `1.5D+02`, as `([\\d.]+)` would give."""
     word, before, after = text[start:end], text[max(start - 12, 0) : start], text[end : end + 12]
-    # A sign starts a new number in fixed columns that touch, unless it is an exponent's.
-    starts_earlier = (
-        re.search(r"[0-9.][eEdD]\Z", before) if word[0] in "+-" else _STARTS_EARLIER.search(before)
-    )
+    # A sign starts a new number in fixed columns that touch, unless it may be an exponent's.
+    if word[0] in "+-":
+        starts_earlier = re.search(r"[0-9.][eEdDqQ]\Z", before) or (
+            re.fullmatch(r".[0-9]{1,3}", word) and re.search(r"[0-9.]\Z", before)
+        )
+    else:
+        starts_earlier = _STARTS_EARLIER.search(before)
     split_at_comma = word.strip().lstrip("+-").isdigit() and (
         (re.match(r",[0-9]+(?![0-9.,])", after) and not before.endswith(","))
         or (re.search(r"(?<![0-9.,])[0-9]+,\Z", before) and not after.startswith(","))
