@@ -84,7 +84,8 @@ def finish_despite_interruptions(example):
         os.killpg(process.pid, signal.SIGINT)
         interrupted = json.loads(process.communicate()[0])["counts"]
     assert process.returncode == 130 and interrupted["leased"] == 0
-    assert interrupted["spent"] >= WORKERS and interrupted["queued"] <= WORKERS
+    assert interrupted["spent"] >= WORKERS
+    assert interrupted["queued"] <= WORKERS + WORKERS // 2  # those that ran, and those held ready
 
     with example.start() as process:
         example.await_more_runs(process)
