@@ -11,6 +11,7 @@ import pytest
 import manyfront
 from tests.client.toy import simulate, spec
 from tests.support import eventually
+from tests.support.pages import block
 
 
 def states(study):
@@ -92,6 +93,13 @@ def test_a_declared_failure_is_the_designs_however_often_it_comes(client, name):
     study.optimize(lambda params: simulate(params) | {"failure": next(failures)})
     assert [trial.reason for trial in study.trials("failed")] == ["no mesh"] * 10
     assert [t.outputs.get("failure") for t in study.trials("completed")] == [None, None, 0.5]
+
+
+def test_an_extra_that_is_no_number_costs_no_result(client, name):
+    study = client.create_study(spec(name, budget=1))
+    study.optimize(lambda params: {"f": 1, "g": 2, "cells": 9, "solver": "direct", "modes": [1, 2]})
+    assert study.trial(1).outputs == {"f": 1, "g": 2, "cells": 9}
+    assert "['solver', 'modes']" in study.trial(1).run.log
 
 
 def test_leases_are_renewed_through_a_long_run(client, name):
@@ -189,7 +197,7 @@ def test_an_executor_that_takes_no_work_costs_no_budget(client, name):
 
 
 def test_a_dask_cluster_runs_the_simulations(client, name):
-    from distributed import Client, LocalCluster
+    from distributed import LocalCluster
 
     def on_dask(params):
         from distributed import get_worker
@@ -200,13 +208,12 @@ def test_a_dask_cluster_runs_the_simulations(client, name):
         return {"f": params["x"], "g": params["y"], "process": os.getpid()}
 
     study = client.create_study(spec(name, budget=16))
-    with (
-        LocalCluster(
-            n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-        ) as cluster,
-        Client(cluster) as dask,
-    ):
-        study.optimize(on_dask, workers=2, executor=dask.get_executor(pure=False))
+    snippet = block("docs/python.md", "dask")
+    with LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        code = snippet.replace("scheduler:8786", cluster.scheduler_address)
+        exec(code, {"study": study, "simulate": on_dask})
     assert study.status().counts.spent == 16
     assert {trial.reason for trial in study.trials("failed")} == {"ValueError: no mesh"}
     assert os.getpid() not in {trial.outputs["process"] for trial in study.front()}
