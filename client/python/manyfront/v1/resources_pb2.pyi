@@ -270,7 +270,9 @@ class Variable(google.protobuf.message.Message):
     name: builtins.str
     """Unique among variables and outputs, and not "id"."""
     unit: builtins.str
-    """Shown to people; never used in a calculation."""
+    """Shown to people; never used in a calculation. So UpdateStudy and DeriveStudy may add or remove
+    a unit, here or on an output, but not put another in its place.
+    """
     @property
     def real(self) -> global___RealRange:
         """Any number between two bounds."""
