@@ -104,6 +104,8 @@ def test_an_echoed_variable_does_not_pass_for_an_output_in_another_case():
         ('{"mass": null, "peak stress": 1}', "'null' is not a number"),
         ('{"mass": 1,5, "peak stress": 1}', "not JSON near .*1,5"),
         ("[1, 2]", "one object"),
+        ('{"mass": 1, "peak stress": 1, "failure": ["no mesh"]}', "failure must be text"),
+        ('{"mass": 1, "peak stress": 1, "failure": {"code": 3}}', "failure must be text"),
         ("mass,1,5\npeak stress,1", "'1, 5' is not a number"),
         ("mass,peak stress\n1,5,2", "3 cells"),
         ("mass,peak stress\n1,2\n3,4", "2 rows"),
@@ -138,7 +140,7 @@ def test_a_program_can_declare_a_failure(text):
 
 
 @pytest.mark.parametrize("layout", WITH_FAILURE)
-@pytest.mark.parametrize("word", ["none", "No", "FALSE", "F"])
+@pytest.mark.parametrize("word", ["none", "No", "FALSE", "F", ".FALSE.", "NA", "n/a", "-", "''"])
 def test_a_program_can_say_that_there_was_no_failure(layout, word):
     assert read(layout.format(word)) == {"mass": 1, "peak stress": 2}
 
@@ -148,6 +150,7 @@ def test_a_failure_may_be_a_flag_but_a_number_is_an_output():
         read('{"mass": 1, "peak stress": 2, "failure": true}')
     assert len(read('{"mass": 1, "peak stress": 2, "failure": false}')) == 2
     assert read("mass 1\npeak stress 2\nfailure 0,8")["failure"] == 0.8
+    assert read("failure 0.0\nmass 1\npeak stress 2")["failure"] == 0
     assert read("failed = 0\nmass 1\npeak stress 2")["failed"] == 0
     assert parse_results('{"failure": true}', "out", ["failure"]) == {"failure": 1}
 
@@ -182,12 +185,37 @@ def test_a_pattern_chooses_among_matches_only_when_told_how():
 
 
 @pytest.mark.parametrize(
-    "other", ["CD0 = 0.021", "CD0=0.021", "CDp: 3", "CD_2 = 3", "CD-2 = 3", "XCD = 3", "WING_CD 3"]
+    "other",
+    [
+        *["CD0 = 0.021", "CD0=0.021", "CDp: 3", "CD_2 = 3", "CD-2 = 3", "XCD = 3", "WING_CD 3"],
+        *["CL/CD = 55", "CL^1.5 / CD = 55", "(CL)/CD 55", "wing.CD = 3", "x-CD 3", "2*CD = 3"],
+        "W12CD = 3",
+    ],
 )
 def test_a_label_is_not_found_within_a_longer_one(other):
     assert pick("CD", f"{other}\nCD = 0.35\n{other}") == 0.35
     with pytest.raises(FileError, match="except as part of a longer label"):
         pick("CD", other)
+
+
+def test_a_label_that_starts_with_a_number_is_not_found_within_a_larger_one():
+    assert pick("1 FREQ", " 1 FREQ 12.5\n11 FREQ 99.5\n21 FREQ 140", take="last") == 12.5
+
+
+@pytest.mark.parametrize("line", ["- CD = 2", "--CD=2", "1.CD 2", "// CD 2", "**CD 2", "a=1,CD=2"])
+def test_a_bullet_or_a_comment_sign_is_no_part_of_a_label(line):
+    assert pick("CD", line) == 2
+
+
+@pytest.mark.parametrize("group", [r"([\d.]+)", r"(\d+)$", r"(\S+)"])
+@pytest.mark.parametrize("text", ["1,234.5", "1,234,567", "1.234,5", "1'234.5", "1\xa0234,5"])
+def test_no_part_is_taken_from_a_number_whose_thousands_are_grouped(text, group):
+    with pytest.raises(FileError, match="line 1"):
+        pick(f"CL = .*?{group}", f"CL = {text}\n")
+
+
+def test_cells_that_look_like_grouped_thousands_are_read_by_a_pattern_that_names_the_comma():
+    assert pick(r"^\d+,(\S+)", "12,345.6") == pick(r"([^,]+)$", "12,345.6") == 345.6
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,11 @@ def parse_number(text: str, marks: Marks | None = None, *, typed: bool = False) 
     raise NumberError(f"{quote(text.strip())} is not a number{hint}")
 
 
+def is_grouped(text: str) -> bool:
+    """Whether the text may be a number with a thousands separator."""
+    return bool(_GROUPED.fullmatch(_tidy(text)))
+
+
 def _tidy(text: str) -> str:
     return text.strip().replace("\u2212", "-")
 

@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from manyfront.errors import FileError
-from manyfront.files.numbers import NumberError, find_marks, parse_number
+from manyfront.files.numbers import NumberError, find_marks, is_grouped, parse_number
 from manyfront.files.text import quote
 
 TAKES = ("only", "first", "last", "min", "max", "max_abs")
 
 # A comma or semicolon that is followed by a space ends the word; one within it does not.
 _NEXT_WORD = re.compile(r"[ \t]*[=:]?[ \t]*(\S*?)[,;]?(?:\s|\Z)")
-_INSIDE_WORD = re.compile(r"(?<=[^\W\d])[^\W\d]")
+# What joins a label to a longer one, as in `BIOMASS`, `W1MASS`, `wing.mass` or `CL/CD`. Digits
+# alone may be a printer's code.
+_LABEL_STARTS_EARLIER = re.compile(r"(?:[^\W\d][0-9]*[-.]?|[\w)\]](?:[*/^]| / ))\Z")
 _LABEL_GOES_ON = re.compile(r"(?<=\w)[^\s=:,;]{1,100}[ \t]*[=:]")
 # As in `CD0 0.02` or `CD-2 0.3`, but not in `CD-0.5`, where fixed columns touch.
 _TOUCHES_LABEL = re.compile(r"(?<=\w)(?:[0-9]|[.-][0-9]+[ \t]+[-+.0-9])")
@@ -23,6 +25,7 @@ _GOES_ON = re.compile(
     r"[0-9]|\.[0-9]|\.?[eEdDqQ][+-]?[0-9]|[+-][0-9]{1,3}(?![0-9.])|\.?#[A-Z]"
     r"| [eEdD][+-][0-9]| ?[x×*] ?10(?:\^|\*\*)"
 )
+_WITHIN_NUMBER = "0123456789.,'’\xa0\u2009\u202f"  # a plain space may part two columns
 _EXTREMES: dict[str, Callable[[list[float]], float]] = {
     "min": min,
     "max": max,
@@ -58,7 +61,7 @@ def extract(pattern: Pattern, text: str, name: str) -> float:
     for start, end in {"first": spans[:1], "last": spans[-1:]}.get(pattern.take, spans):
         try:
             values.append(parse_number(text[start:end], marks))
-            _refuse_part(text, start, end)
+            _refuse_part(text, start, end, names_comma="," in pattern.expression.pattern)
             if not pattern.expression.groups and _TOUCHES_LABEL.match(text, start):
                 raise NumberError(
                     f"{quote(text[start:end])} touches the label, and may be part of it. End the"
@@ -85,9 +88,14 @@ def _escaped(text: str) -> str:
 
 
 def _is_whole_label(match: re.Match[str]) -> bool:
-    """Not `MASS` in `BIOMASS 2` or `MASS1 = 7`. A digit before it may be a printer's code."""
-    text = match.string
-    return not (_INSIDE_WORD.match(text, match.start()) or _LABEL_GOES_ON.match(text, match.end()))
+    """Not `MASS` in `BIOMASS 2` or `MASS1 = 7`, nor `1 FREQ` in `11 FREQ`."""
+    text, start = match.string, match.start()
+    first, before = text[start : start + 1], text[max(start - 12, 0) : start]
+    if first.isdigit():
+        starts_earlier = before[-1:].isdigit()
+    else:
+        starts_earlier = first.isidentifier() and bool(_LABEL_STARTS_EARLIER.search(before))
+    return not (starts_earlier or _LABEL_GOES_ON.match(text, match.end()))
 
 
 def _span(match: re.Match[str]) -> tuple[int, int]:
@@ -97,7 +105,7 @@ def _span(match: re.Match[str]) -> tuple[int, int]:
     return word.span(1) if word else (match.end(), match.end())
 
 
-def _refuse_part(text: str, start: int, end: int) -> None:
+def _refuse_part(text: str, start: int, end: int, names_comma: bool) -> None:
     """Refuse `1.5` where the file says `-1.5` or `1.5D+02`, as `([\\d.]+)` would give."""
     word, before, after = text[start:end], text[max(start - 12, 0) : start], text[end : end + 12]
     # A sign starts a new number in fixed columns that touch, unless it may be an exponent's.
@@ -120,9 +128,18 @@ def _refuse_part(text: str, start: int, end: int) -> None:
         (starts_earlier and not word[0].isspace())
         or (_GOES_ON.match(after) and not word[-1].isspace())
         or split_at_comma
+        or (not names_comma and _splits_thousands(before, word, after))
     ):
-        whole = re.split(r"\s", before)[-1] + word + re.split(r"\s", after)[0]
+        whole = re.split(r"(?a)\s", before)[-1] + word + re.split(r"(?a)\s", after)[0]
         raise NumberError(
             f"the pattern takes {quote(word)} out of {quote(whole)}. Let it take the whole"
             r" number, for example with (\S+)."
         )
+
+
+def _splits_thousands(before: str, word: str, after: str) -> bool:
+    """Whether the word is only some of the digits of a number like `1,234.5`."""
+    lead = before.removeprefix(before.rstrip(_WITHIN_NUMBER))
+    tail = after.removesuffix(after.lstrip(_WITHIN_NUMBER))
+    whole = (lead + word + tail).strip(".,'’")
+    return any(map(str.isdigit, lead + tail)) and is_grouped(whole)

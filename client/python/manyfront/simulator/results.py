@@ -32,7 +32,7 @@ def parse_results(
     if not text.strip():
         raise FileError(f"{source} is empty")
     if text.lstrip()[0] in "{[" and not re.match(r"\s*\[[^\W\d][^\n]*\]\s*\n", text):
-        entries = _heed_failure(_json_entries(text, source), [*required, *variables])
+        entries = _heed_failure(_json_entries(text, source), source, [*required, *variables])
         pairs = [(name, _json_text(value)) for name, value in entries]
         return _collect(pairs, source, required, variables, Marks())
     lines = [line.strip() for line in text.split("\n")]
@@ -49,7 +49,7 @@ def parse_results(
         pairs = list(table.rows[0].cells.items())
     else:
         pairs = [_text_pair(line, required) for line in lines if line and line[0] not in "#!%"]
-    pairs = _heed_failure(pairs, [*required, *variables])
+    pairs = _heed_failure(pairs, source, [*required, *variables])
     return _collect(pairs, source, required, variables, find_marks(value for _, value in pairs))
 
 
@@ -91,15 +91,20 @@ def _announces_failure(line: str, required: Sequence[str]) -> bool:
     ):
         return False
     rest = re.sub(r"^\w+[\s=:,;]*", "", line)
-    return not rest or (rest != "0" and declared_failure(rest) != "")
+    return not rest or not (re.fullmatch(r"0([.,]0*)?", rest) or declared_failure(rest) == "")
 
 
-def _heed_failure(entries: Iterable[tuple[str, T]], names: Sequence[str]) -> list[tuple[str, T]]:
+def _heed_failure(
+    entries: Iterable[tuple[str, T]], source: str, names: Sequence[str]
+) -> list[tuple[str, T]]:
     """Raise what an entry `failure` declares, or drop one that declares none."""
     is_own = any(name.casefold() == "failure" for name in names)
     kept = []
     for name, value in entries:
-        reason = None if is_own or name.strip().casefold() != "failure" else declared_failure(value)
+        is_verdict = not is_own and name.strip().casefold() == "failure"
+        if is_verdict and isinstance(value, list | tuple) and value:
+            raise FileError(f"{source}: failure must be text, true or false, not a list or object")
+        reason = declared_failure(value) if is_verdict else None
         if reason:
             try:
                 parse_number(reason)

@@ -10,7 +10,8 @@ from manyfront.wire import fields
 MOST_OUTPUTS = 2000
 MOST_REASON = 2000
 
-_NO_FAILURE = ("", "no", "none", "null", "false", "f")  # Fortran writes F
+# Fortran writes F or .FALSE., and R writes NA.
+_NO_FAILURE = ("", "-", "no", "none", "null", "na", "n/a", "false", "f", ".false.")
 _REFUSALS = {
     service.OUTCOME_CONFLICT: errors.ConflictError,
     service.OUTCOME_INVALID: errors.InvalidError,
@@ -31,7 +32,7 @@ def outcome(outputs: object, declared: Collection[str]) -> service.Report:
 def declared_failure(value: object) -> str | None:
     """What an entry `failure` says: a reason, or "" for none. None if it is an extra output."""
     if isinstance(value, str):
-        return "" if value.strip().casefold() in _NO_FAILURE else value
+        return "" if value.strip().strip("\"'").casefold() in _NO_FAILURE else value
     if value is None or fields.is_flag(value):
         return "the simulator declared a failure" if value else ""
     return None
