@@ -63,6 +63,13 @@ def test_a_table_is_told_as_far_as_it_is_filled_in(command, study, rows):
     assert study.trial(3).reason == "no mesh"
 
 
+@pytest.mark.parametrize("word", ["no", "FALSE", "-", "NA", "0"])
+def test_a_failure_column_that_says_there_was_none_fails_no_row(command, study, rows, word):
+    write("done.csv", [row | {"failure": word} for row in rows])
+    told = command("tell", study.name, "done.csv", "--json").json
+    assert told == {"completed": 2, "failed": 0, "known": 0, "open": 1}
+
+
 def test_a_table_may_come_back_sorted_and_rounded_from_a_german_spreadsheet(command, study, rows):
     lines = ["Läufe", "", ";".join(f" {name.upper()}" for name in rows[0]) + ";Notiz"]
     for row in reversed(rows):
@@ -85,7 +92,7 @@ def test_a_table_may_come_back_sorted_and_rounded_from_a_german_spreadsheet(comm
         (lambda row: {"study": "twin"}, "belongs to the study 'twin'"),
         (lambda row: {"g": ""}, "'g' is empty"),
         (lambda row: {"g": "#DIV/0!"}, "'#DIV/0!' is not a number"),
-        (lambda row: {"failure": "no"}, "every output and the failure 'no'"),
+        (lambda row: {"failure": "no mesh"}, "every output and the failure 'no mesh'"),
     ],
 )
 def test_a_doubtful_row_is_named_and_nothing_is_told(command, study, rows, edit, message):

@@ -139,7 +139,11 @@ class Sheet:
                 self.extras[column] = column.removeprefix(OUTPUT_PREFIX)
 
     def _is_blank(self, row: Row) -> bool:
-        return not any(row.cells.get(name) for name in (*self._outputs, self._own("failure")))
+        return not (any(row.cells.get(name) for name in self._outputs) or self._failure(row))
+
+    def _failure(self, row: Row) -> str:
+        text = row.cells.get(self._own("failure"), "").strip()
+        return text if text != "0" and reports.declared_failure(text) else ""
 
     def _is_export(self) -> bool:
         state = self._own("state")
@@ -191,8 +195,7 @@ class Sheet:
 
     def _result(self, row: Row) -> tuple[dict[str, float], str]:
         """Return a row's outputs, and why it failed if it did."""
-        column = self._own("failure")
-        failure = row.cells.get(column, "").strip()
+        column, failure = self._own("failure"), self._failure(row)
         missing = [name for name in self._outputs if not row.cells[name]]
         if missing and not failure:
             raise _RowError(
