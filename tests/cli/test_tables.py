@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+import zipfile
 from pathlib import Path
 
 import openpyxl
@@ -63,7 +65,7 @@ def test_a_table_is_told_as_far_as_it_is_filled_in(command, study, rows):
     assert study.trial(3).reason == "no mesh"
 
 
-@pytest.mark.parametrize("word", ["no", "FALSE", "-", "NA", "0"])
+@pytest.mark.parametrize("word", ["no", "FALSE", "-", "NA", "0", "0.0"])
 def test_a_failure_column_that_says_there_was_none_fails_no_row(command, study, rows, word):
     write("done.csv", [row | {"failure": word} for row in rows])
     told = command("tell", study.name, "done.csv", "--json").json
@@ -101,6 +103,16 @@ def test_a_doubtful_row_is_named_and_nothing_is_told(command, study, rows, edit,
     result = command("tell", study.name, "done.csv")
     assert (result.code, "line 3: " in result.err, message in result.err) == (1, True, True)
     assert study.status().counts.leased == 3
+
+
+def test_text_in_an_extra_column_changes_nothing_in_the_rows_told_before(command, study, rows):
+    rows = [row | {"cost": cost} for row, cost in zip(rows, ["5", "n/a", ""], strict=True)]
+    write("done.csv", rows[:1])
+    assert command("tell", study.name, "done.csv").code == 0
+    write("done.csv", rows)
+    result = command("tell", study.name, "done.csv")
+    assert (result.code, "not numbers: cost" in result.err) == (0, True)
+    assert [trial.outputs.get("cost") for trial in study.trials("completed")] == [5, None]
 
 
 def test_two_results_for_one_trial_are_refused(command, study, rows):
@@ -142,6 +154,64 @@ def test_an_import_gives_exact_members_and_adds_nothing_when_repeated(command, s
         ([1.234, 2, 1 / 3, "steel"], {"f": 1, "g": 2, "cost": 7}),
         ([2, 3, 1, True], {"f": 2, "g": 1}),
     ]
+
+
+def test_an_import_says_that_a_known_row_gets_no_further_output(command, study):
+    Path("old.csv").write_text(HEADER + "1,2,1,steel,1,2\n")
+    assert command("import", study.name, "old.csv").code == 0
+    Path("old.csv").write_text("cost," + HEADER + "31,1,2,1,steel,1,2\n")
+    warning = command("import", study.name, "old.csv").err
+    assert ("Kept" in warning, "keep the outputs that they had" in warning) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("mass", "other", "value"),
+    [
+        ("12.345", "192.168.100.101", 12.345),
+        ("12.345", "2.100.003", None),
+        ("12.345", "2,5", None),
+        ("12,345", "101,102,103", None),
+        ("12,345", "1,2", None),
+    ],
+)
+def test_an_undeclared_column_may_cast_doubt_on_a_number_but_never_changes_it(
+    command, study, mass, other, value
+):
+    header = "note;" + HEADER.replace(",", ";")
+    Path("old.csv").write_text(f"{header}{other};1;2;1;steel;{mass};2\n")
+    assert ("could be" in command("import", study.name, "old.csv").err) == (value is None)
+    assert [trial.outputs["f"] for trial in study.trials()] == ([value] if value else [])
+
+    Path("old.csv").write_text(f"{header}{other};1;2;1;steel;{mass};2{mass[2]}5\n")
+    assert command("import", study.name, "old.csv").code == 0
+    assert study.trials()[-1].outputs["f"] == 12.345
+
+
+def test_a_label_says_nothing_of_how_numbers_are_written(client, command, name):
+    study = client.create_study(spec(name, variables={"x": {"choices": ["1.000.000", "other"]}}))
+    Path("old.csv").write_text("x,f,g\n1.000.000,12.345,2\n")
+    assert "could be" in command("import", name, "old.csv").err
+    assert study.trials() == []
+
+
+@pytest.mark.parametrize("stand_in", [b"", b"0"])
+def test_a_formula_counts_only_once_a_spreadsheet_has_worked_it_out(command, study, stand_in):
+    book = openpyxl.Workbook()
+    book.active.append(HEADER.strip().split(","))
+    book.active.append([2, 3, 1, "steel", "=A2*3", 1])
+    book.save(written := io.BytesIO())
+
+    def save(value, recalculate):
+        with zipfile.ZipFile(written) as old, zipfile.ZipFile("old.xlsx", "w") as new:
+            for name in old.namelist():
+                part = re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>%s</v>" % value, old.read(name))
+                new.writestr(name, part.replace(b'fullCalcOnLoad="1"', recalculate))
+
+    save(stand_in, b'fullCalcOnLoad="1"')
+    assert "'=A2*3' is not a number: " in command("import", study.name, "old.xlsx").err
+    save(b"6", b"")
+    assert command("import", study.name, "old.xlsx").code == 0
+    assert [trial.outputs["f"] for trial in study.trials()] == [6]
 
 
 def test_an_import_names_its_bad_rows_and_stores_nothing(command, study):
@@ -202,7 +272,7 @@ def test_names_that_clash_with_the_exports_own_columns_survive(command, client, 
     variables = {"state": {"choices": ["completed", "queued"]}, "x": {"low": 0, "high": 1}}
     shape = {"variables": variables, "objectives": {"failure": "minimize", "Seconds": "minimize"}}
     first, second = (client.create_study(spec(name + end, **shape)) for end in "ab")
-    outputs = {"failure": 1, "Seconds": 2, "host": 3, "output.host": 4, "X": 5}
+    outputs = {"failure": 1, "Seconds": 2, "host": 3, "output.host": 4, "X": 5, " x": 6}
     first.tell_many({trial.id: outputs for trial in first.ask(4)})
     command("export", first.name, "--out", "all.csv")
     assert command("import", second.name, "all.csv").code == 0

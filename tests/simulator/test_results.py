@@ -84,6 +84,18 @@ def test_extra_numbers_are_kept_but_not_echoed_variables_or_text():
     assert read(text) == {"mass": 1, "peak stress": 1, "cells": 4}
 
 
+@pytest.mark.parametrize(
+    "layout", ["mass {}\npeak stress {}\nz {}", "mass;peak stress;z\n{};{};{}"]
+)
+def test_an_undeclared_entry_may_cast_doubt_on_a_number_but_never_changes_it(layout):
+    assert read(layout.format("12.345", 2, "192.168.100.101")) == {"mass": 12.345, "peak stress": 2}
+    assert read(layout.format("12.345", 2.5, "2.100.003"))["mass"] == 12.345
+    assert read(layout.format("12,345", "2,5", "101,102,103"))["mass"] == 12.345
+    for mass in ("12,345", "12.345"):
+        with pytest.raises(FileError, match="could be"):
+            read(layout.format(mass, 2, "1,2"))
+
+
 def test_nan_as_c_prints_it_in_json_is_nan():
     assert math.isnan(read('{"mass": -nan, "peak stress": inf}')["mass"])
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
@@ -37,8 +37,8 @@ class Sheet:
 
     study: Study
     path: Path
-    extras: dict[str, str] = field(default_factory=dict)  # the extra output in each such column
-    ignored: list[str] = field(default_factory=list)  # columns that are not all numbers
+    extras: set[str] = field(default_factory=set)  # undeclared columns that gave numbers
+    ignored: set[str] = field(default_factory=set)  # those that had anything else
     open_rows: int = 0  # rows without a result
 
     def __post_init__(self) -> None:
@@ -55,6 +55,7 @@ class Sheet:
         self._outputs = self._calls.outputs
         self._own = columns_of(self.study).own
         self._table = Table([], [])
+        self._undeclared: list[str] = []
 
     def designs(self) -> list[resources.Design]:
         """Read designs to queue."""
@@ -120,30 +121,28 @@ class Sheet:
 
     def _read(self, required: list[str], optional: list[str]) -> None:
         ours = [self._own(word) for word in ("failure", "study", *BOOKKEEPING)]
-        labels = [m for members in self._members.values() for m in members if isinstance(m, str)]
-        table = self._table = read_table(
-            self.path, required, optional + ours, labels=labels, units=self._units
+        labels = {
+            name: [member for member in members if isinstance(member, str)]
+            for name, members in self._members.items()
+        }
+        table = read_table(
+            self.path, required, optional + ours, labels=chain(*labels.values()), units=self._units
         )
+        numeric = {name for name in (*self._variables, *self._outputs) if not labels.get(name)}
+        self._table = replace(table, numeric=numeric)
         known = {*required, *optional, *(ours if self._is_export() else ours[:2])}
-        for column in table.columns:
-            if column in known or re.fullmatch(r"Unnamed: \d+", column):
-                continue
-            if not (texts := [text for row in table.rows if (text := row.cells.get(column))]):
-                continue
-            try:
-                for text in texts:
-                    table.number(text)
-            except NumberError:
-                self.ignored.append(column)
-            else:
-                self.extras[column] = column.removeprefix(OUTPUT_PREFIX)
+        self._undeclared = [
+            column
+            for column in table.columns
+            if column not in known and not re.fullmatch(r"Unnamed: \d+", column)
+        ]
 
     def _is_blank(self, row: Row) -> bool:
         return not (any(row.cells.get(name) for name in self._outputs) or self._failure(row))
 
     def _failure(self, row: Row) -> str:
         text = row.cells.get(self._own("failure"), "").strip()
-        return text if text != "0" and reports.declared_failure(text) else ""
+        return "" if reports.denies_failure(text) else text
 
     def _is_export(self) -> bool:
         state = self._own("state")
@@ -207,8 +206,15 @@ class Sheet:
         return self._numbers(row), failure
 
     def _numbers(self, row: Row) -> dict[str, float]:
-        names = chain(self.extras.items(), zip(self._outputs, self._outputs, strict=True))
-        return {name: self._number(row, column) for column, name in names if row.cells[column]}
+        """Each extra cell is judged alone, so that a row reads the same as the table fills up."""
+        extras = {}
+        for column in filter(row.cells.get, self._undeclared):
+            try:
+                extras[column.removeprefix(OUTPUT_PREFIX)] = self._table.number(row.cells[column])
+                self.extras.add(column)
+            except NumberError:
+                self.ignored.add(column)
+        return extras | {name: self._number(row, name) for name in self._outputs if row.cells[name]}
 
     def _params(self, row: Row) -> dict[str, resources.Value]:
         return {name: fields.to_value(self._value(row, name), name) for name in self._variables}

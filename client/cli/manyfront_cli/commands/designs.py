@@ -104,6 +104,8 @@ def import_results(
     with remote.study(name) as study:
         sheet = Sheet(study, table)
         added, known = calls_of(study).import_results(sheet.evaluations())
+    if known and sheet.extras:
+        warn("Known rows keep the outputs that they had. To add a column, import into a new study.")
     counts = {"added": added, "known": known, "left_out": sheet.open_rows}
     rest = ", {left_out} open or withdrawn and so left out" if sheet.open_rows else ""
     _report(sheet, counts, json, "{added} added, {known} known already" + rest + ".")
@@ -151,10 +153,10 @@ def invalidate(
 
 
 def _report(sheet: Sheet, counts: dict[str, int], json: bool, sentence: str) -> None:
-    if sheet.extras:
-        warn(f"Kept as extra outputs: {', '.join(sheet.extras)}.")
+    if sheet.extras and any(counts.get(kind) for kind in ("added", "completed", "failed")):
+        warn(f"Kept as extra outputs: {', '.join(sorted(sheet.extras))}.")
     if sheet.ignored:
-        warn(f"Ignored, since not all of it is numbers: {', '.join(sheet.ignored)}.")
+        warn(f"Ignored the cells that are not numbers: {', '.join(sorted(sheet.ignored))}.")
     if json:
         say_json(counts)
     else:

@@ -43,7 +43,7 @@ class Columns:
         header = ["id", *self.variables, *self.outputs]
         header += [
             OUTPUT_PREFIX + name
-            if name.casefold() in folded or name.startswith(OUTPUT_PREFIX)
+            if name.strip().casefold() in folded or name.startswith(OUTPUT_PREFIX)
             else name
             for name in names
         ]

@@ -15,7 +15,9 @@ _INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞|1\.#inf0*)", re.IGNORECASE)
 _UNDEFINED = re.compile(r"[+-]?(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)0*)", re.IGNORECASE)
 _LEAD = r"[+-]?[1-9][0-9]{0,2}"
 _EITHER = re.compile(rf"{_LEAD}([.,])[0-9]{{3}}")
+_IP_ADDRESS = r"\.".join([r"(?:25[0-5]|2[0-4][0-9]|1[0-9]{2}|[1-9][0-9]?)"] * 4)
 _GROUPED = re.compile(
+    rf"(?!{_IP_ADDRESS}\Z)"
     rf"{_LEAD}([., '’\xa0\u2009\u202f])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:(?!\1)[.,][0-9]+)?"
 )
 
@@ -30,21 +32,19 @@ class Marks:
 
     decimal: frozenset[str] = frozenset()
     thousands: frozenset[str] = frozenset()
+    point_in_doubt: bool = False  # something suggests that the point in 1.234 groups thousands
 
 
-def find_marks(texts: Iterable[str]) -> Marks:
-    """Learn a file's marks from those of its texts that can be read in only one way."""
-    decimal: set[str] = set()
-    thousands: set[str] = set()
-    for text in map(_tidy, texts):
-        if _EITHER.fullmatch(text):
-            continue
-        if grouped := _GROUPED.fullmatch(text):
-            thousands.add(grouped[1])
-            decimal.update(mark for mark in ".," if mark in text and mark != grouped[1])
-        elif _PLAIN.fullmatch(text.replace(",", ".")):
-            decimal.update(mark for mark in ".," if mark in text)
-    return Marks(frozenset(decimal), frozenset(thousands))
+def find_marks(numbers: Iterable[str], others: Iterable[str] = ()) -> Marks:
+    """Learn a file's marks from those of its texts that can be read in only one way.
+
+    The `others` need not be numbers: `1,2` may be a list, and `2.100.003` a version. So they can
+    cast doubt, but they settle nothing.
+    """
+    decimal, thousands = _seen(numbers)
+    hinted_decimal, hinted_thousands = _seen(() if decimal else others)
+    in_doubt = "," in decimal | hinted_decimal or "." in hinted_thousands
+    return Marks(decimal, thousands, in_doubt)
 
 
 def parse_number(text: str, marks: Marks | None = None, *, typed: bool = False) -> float:
@@ -72,8 +72,7 @@ def parse_number(text: str, marks: Marks | None = None, *, typed: bool = False) 
         return math.nan
     if _INFINITE.fullmatch(word):
         return -math.inf if word.startswith("-") else math.inf
-    hint = ": it did not fit its field, so widen the format" if set(word) in ({"*"}, {"#"}) else ""
-    raise NumberError(f"{quote(text.strip())} is not a number{hint}")
+    raise NumberError(f"{quote(text.strip())} is not a number{_hint(word)}")
 
 
 def is_grouped(text: str) -> bool:
@@ -81,8 +80,29 @@ def is_grouped(text: str) -> bool:
     return bool(_GROUPED.fullmatch(_tidy(text)))
 
 
+def _seen(texts: Iterable[str]) -> tuple[frozenset[str], frozenset[str]]:
+    """The decimal marks and the thousands separators that the texts show."""
+    decimal: set[str] = set()
+    thousands: set[str] = set()
+    for text in map(_tidy, texts):
+        if _EITHER.fullmatch(text):
+            continue
+        if grouped := _GROUPED.fullmatch(text):
+            thousands.add(grouped[1])
+            decimal.update(mark for mark in ".," if mark in text and mark != grouped[1])
+        elif _PLAIN.fullmatch(text.replace(",", ".")):
+            decimal.update(mark for mark in ".," if mark in text)
+    return frozenset(decimal), frozenset(thousands)
+
+
 def _tidy(text: str) -> str:
     return text.strip().replace("\u2212", "-")
+
+
+def _hint(word: str) -> str:
+    if set(word) in ({"*"}, {"#"}):
+        return ": it did not fit its field, so widen the format"
+    return ": recalculate the file in a spreadsheet, and save it" if word.startswith("=") else ""
 
 
 def _settle(word: str, mark: str, marks: Marks, typed: bool) -> str:
@@ -90,7 +110,7 @@ def _settle(word: str, mark: str, marks: Marks, typed: bool) -> str:
     decimal, thousands = mark in marks.decimal, mark in marks.thousands
     if typed and thousands and not decimal:
         return word.replace(mark, "")
-    if not thousands and (decimal or (mark == "." and "," not in marks.decimal)):
+    if not thousands and (decimal or (mark == "." and not marks.point_in_doubt)):
         return word
     raise NumberError(
         f"{quote(word)} could be {word.replace(mark, '')} or {word.replace(',', '.')}:"

@@ -7,7 +7,9 @@ import logging
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import zipfile
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from itertools import islice
@@ -70,10 +72,16 @@ class Table:
 
     columns: list[str]
     rows: Sequence[Row]
+    numeric: Collection[str] = ()  # the columns that are meant to hold numbers
 
     @cached_property
     def marks(self) -> Marks:
-        return find_marks(text for row in self.rows for text in row.cells.values())
+        numeric = [name for name in self.columns if name in self.numeric]
+        others = [name for name in self.columns if name not in self.numeric]
+        return find_marks(self._texts(numeric), self._texts(others))
+
+    def _texts(self, columns: list[str]) -> Iterator[str]:
+        return (row.cells[name] for row in self.rows for name in columns)
 
     def number(self, text: str) -> float:
         """Read a cell as a number, by the decimal mark that this table uses."""
@@ -130,11 +138,18 @@ def parse_table(
 
 def match_name(text: str, names: Sequence[str]) -> str | None:
     """Return the one name or label that the text stands for, whatever its case and spacing."""
-    for key in (str, str.strip, _fold):
+    for key in (str, str.strip, fold):
         wanted = key(text)
         if matches := [name for name in names if key(name) == wanted]:
             return matches[0] if len(matches) == 1 else None
     return None
+
+
+@lru_cache(4096)
+def fold(name: str) -> str:
+    """Drop what people vary in a name, and the `#` that NumPy puts before a header."""
+    plain = unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "")
+    return " ".join(plain.removeprefix("# ").replace("_", " ").split())
 
 
 def format_csv(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
@@ -155,13 +170,6 @@ def _format_cell(cell: Cell) -> str:
         return "" if cell is None else str(cell).lower()
     text = _UNGUARDED.sub(r"\1'", cell)
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|"\t\r\n]|^ ', text) else text
-
-
-@lru_cache(4096)
-def _fold(name: str) -> str:
-    """Drop what people vary in a name, and the `#` that NumPy puts before a header."""
-    plain = unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "")
-    return " ".join(plain.removeprefix("# ").replace("_", " ").split())
 
 
 def _split(text: str, separator: str, source: str) -> _Records:
@@ -193,7 +201,9 @@ def _read_workbook(
 
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(
+                io.BytesIO(data), read_only=True, data_only=_is_calculated(data)
+            )
             found = {
                 sheet.title: _find_header(reading(sheet.title), required or optional)[0]
                 for sheet in book.worksheets
@@ -211,6 +221,13 @@ def _read_workbook(
         raise FileError(
             f"{source} is not a readable .xlsx file: save it as .xlsx or CSV"
         ) from error
+
+
+def _is_calculated(workbook: bytes) -> bool:
+    """Libraries save 0 or nothing as a formula's value, and ask whoever opens it to recalculate."""
+    with zipfile.ZipFile(io.BytesIO(workbook)) as archive, suppress(KeyError):
+        return not re.search(rb"fullCalcOnLoad=.(1|true)", archive.read("xl/workbook.xml"))
+    return True
 
 
 def _without_units(reading: Callable[[], _Records], units: Units) -> Callable[[], _Records]:
@@ -241,11 +258,11 @@ def _cell_text(value: object) -> str:
 
 def _find_header(reading: Callable[[], _Records], names: Sequence[str]) -> tuple[int, int, int]:
     """Return the likeliest header's count of names, its count of cells, and minus its line."""
-    folded = {_fold(name) for name in names}
+    folded = {fold(name) for name in names}
     best = (0, 0, 0)
     try:
         for line, cells in islice(reading(), _HEADER_WITHIN):
-            filled = [_fold(cell) for cell in cells if cell.strip()]
+            filled = [fold(cell) for cell in cells if cell.strip()]
             best = max(best, (len(folded.intersection(filled)), len(filled), -line))
             if best[0] == len(folded) and best[1] > 1:
                 break
@@ -258,12 +275,12 @@ def _name_columns(header: list[str], names: Sequence[str], where: str) -> dict[s
     """Return the position of each named column."""
     alike: dict[str, list[str]] = {}
     for name in names:
-        alike.setdefault(_fold(name), []).append(name)
+        alike.setdefault(fold(name), []).append(name)
     exact = {cell.strip() for cell in header}.intersection(names)
     columns: dict[str, int] = {}
     for position, cell in enumerate(header):
         text = cell.strip()
-        candidates = [name for name in alike.get(_fold(text), []) if name not in exact]
+        candidates = [name for name in alike.get(fold(text), []) if name not in exact]
         known = text if text in exact else match_name(text, candidates)
         if known is None and len(candidates) > 1:
             raise FileError(f"{where}: column {quote(text)} could be any of {candidates}")
@@ -306,4 +323,4 @@ def _assemble(
         cells = ["" if cell.isspace() else cell for cell in cells]
         cells += [""] * (len(header) - len(cells))
         rows.append(line, [cells[position] for position in columns.values()])
-    return Table(list(columns), rows)
+    return Table(list(columns), rows, required)

@@ -8,9 +8,9 @@ from typing import TypeVar
 
 from manyfront.errors import Error, FileError
 from manyfront.files.numbers import Marks, NumberError, find_marks, parse_number
-from manyfront.files.tables import match_name, parse_table
+from manyfront.files.tables import fold, match_name, parse_table
 from manyfront.files.text import quote
-from manyfront.wire.reports import declared_failure
+from manyfront.wire.reports import declared_failure, denies_failure
 
 T = TypeVar("T")
 
@@ -31,8 +31,9 @@ def parse_results(
     """
     if not text.strip():
         raise FileError(f"{source} is empty")
+    declared = [*required, *variables]
     if text.lstrip()[0] in "{[" and not re.match(r"\s*\[[^\W\d][^\n]*\]\s*\n", text):
-        entries = _heed_failure(_json_entries(text, source), source, [*required, *variables])
+        entries = _heed_failure(_json_entries(text, source), source, declared)
         pairs = [(name, _json_text(value)) for name, value in entries]
         return _collect(pairs, source, required, variables, Marks())
     lines = [line.strip() for line in text.split("\n")]
@@ -49,8 +50,11 @@ def parse_results(
         pairs = list(table.rows[0].cells.items())
     else:
         pairs = [_text_pair(line, required) for line in lines if line and line[0] not in "#!%"]
-    pairs = _heed_failure(pairs, source, [*required, *variables])
-    return _collect(pairs, source, required, variables, find_marks(value for _, value in pairs))
+    pairs = _heed_failure(pairs, source, declared)
+    folded = set(map(fold, declared))
+    numbers = [value for name, value in pairs if fold(name) in folded]
+    marks = find_marks(numbers, (value for _, value in pairs))
+    return _collect(pairs, source, required, variables, marks)
 
 
 def parse_dakota(text: str, source: str, names: Sequence[str]) -> dict[str, float]:
@@ -91,7 +95,7 @@ def _announces_failure(line: str, required: Sequence[str]) -> bool:
     ):
         return False
     rest = re.sub(r"^\w+[\s=:,;]*", "", line)
-    return not rest or not (re.fullmatch(r"0([.,]0*)?", rest) or declared_failure(rest) == "")
+    return not rest or not denies_failure(rest)
 
 
 def _heed_failure(

@@ -276,7 +276,8 @@ class StudyServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def ImportTrials(self, request, context):
-        """Adds results from elsewhere: all of them or none, at no cost in budget.
+        """Adds results from elsewhere: all of them or none, at no cost in budget. A result for a design
+        that is leased finishes that trial, which is charged as usual.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -113,7 +113,9 @@ class StudyServiceStub:
         manyfront.v1.study_service_pb2.ImportTrialsRequest,
         manyfront.v1.study_service_pb2.ImportTrialsResponse,
     ]
-    """Adds results from elsewhere: all of them or none, at no cost in budget."""
+    """Adds results from elsewhere: all of them or none, at no cost in budget. A result for a design
+    that is leased finishes that trial, which is charged as usual.
+    """
 
     InvalidateTrials: grpc.UnaryUnaryMultiCallable[
         manyfront.v1.study_service_pb2.InvalidateTrialsRequest,
@@ -281,7 +283,9 @@ class StudyServiceAsyncStub:
         manyfront.v1.study_service_pb2.ImportTrialsRequest,
         manyfront.v1.study_service_pb2.ImportTrialsResponse,
     ]
-    """Adds results from elsewhere: all of them or none, at no cost in budget."""
+    """Adds results from elsewhere: all of them or none, at no cost in budget. A result for a design
+    that is leased finishes that trial, which is charged as usual.
+    """
 
     InvalidateTrials: grpc.aio.UnaryUnaryMultiCallable[
         manyfront.v1.study_service_pb2.InvalidateTrialsRequest,
@@ -475,7 +479,9 @@ class StudyServiceServicer(metaclass=abc.ABCMeta):
         request: manyfront.v1.study_service_pb2.ImportTrialsRequest,
         context: _ServicerContext,
     ) -> typing.Union[manyfront.v1.study_service_pb2.ImportTrialsResponse, collections.abc.Awaitable[manyfront.v1.study_service_pb2.ImportTrialsResponse]]:
-        """Adds results from elsewhere: all of them or none, at no cost in budget."""
+        """Adds results from elsewhere: all of them or none, at no cost in budget. A result for a design
+        that is leased finishes that trial, which is charged as usual.
+        """
 
     @abc.abstractmethod
     def InvalidateTrials(

@@ -1,5 +1,6 @@
 """What a worker tells the server about a trial, and what the server answers."""
 
+import re
 from collections.abc import Collection, Mapping
 
 from manyfront import errors
@@ -36,6 +37,11 @@ def declared_failure(value: object) -> str | None:
     if value is None or fields.is_flag(value):
         return "the simulator declared a failure" if value else ""
     return None
+
+
+def denies_failure(text: str) -> bool:
+    """Whether a text under the heading `failure` is zero or a word for none."""
+    return bool(re.fullmatch(r"0([.,]0*)?", text)) or not declared_failure(text)
 
 
 def result(outputs: object) -> service.Report:
