@@ -26,7 +26,9 @@ def test_a_label_stays_one_argument_and_is_never_run(project):
 
 def test_placeholders_take_formats_and_leave_a_decks_own_signs_alone():
     deck = "${a} {b} $c <d> cout << x >> y; <<!x>>|<<x>>|<<x:8.2f>>|<<n:03d>>|<<on>>|<<on:d>>"
+    deck += "|<<x:>6.2f>>|<<n:<3d>>|<<n:*^3>>"
     filled = "${a} {b} $c <d> cout << x >> y; <<x>>|0.1|    0.10|007|true|1"
+    filled += "|  0.10|7  |*7*"
     assert fill(deck, {"x": 0.1, "n": 7, "on": True}, "deck") == filled
 
 
@@ -133,6 +135,7 @@ def test_a_script_beside_the_study_file_is_found_by_its_interpreter(project):
         ('function = "model"', "module:function"),
         ('command = ["sh", "<<X x>>"]', "names no variable"),
         ('command = ["sh", "<<xx>>"]', "did you mean <<x>>"),
+        ('command = ["sh", "<<x:>3.3f>>"]', "does not fit 3 columns"),
         ('command = ["sh", "<<x:d>>"]', "cannot format 0.0"),
         ('templates = ["deck"]', "deck, line 2: .* does not fit 4 columns"),
         ('templates = ["nowhere"]', "cannot read .*nowhere"),

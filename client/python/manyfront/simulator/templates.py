@@ -14,9 +14,10 @@ from manyfront.files.text import guess_encoding, quote, read_bytes
 
 Values = Mapping[str, float | int | str | bool]
 
-_PLACEHOLDER = re.compile(r"<<(?![\s<])([^<>\r\n]*[^<>\s])>>")
-_SPACED = re.compile(r"<< *([^<>\r\n:]+?)(?::[^<>\r\n]*)? *>>")
-_WIDTH = re.compile(r"[-+ ]?z?#?0?([1-9][0-9]*)")
+_ALIGNED = r":.?[<>][-+ ]?[z#]*[0-9][^<>\s]*"  # a format such as >10.3f
+_PLACEHOLDER = re.compile(rf"<<(?![\s<])([^<>\r\n]*(?:[^<>\s]|{_ALIGNED}))>>")
+_SPACED = re.compile(rf"<< *([^<>\r\n:]+?)(?::[^<>\r\n]*|{_ALIGNED})? *>>")
+_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?([1-9][0-9]*)")
 _MOST_WIDTH = 1000
 
 
