@@ -115,7 +115,7 @@ def test_only_the_chosen_folders_are_kept(project, client, keep, kept):
 
 
 def test_terminal_colours_hide_neither_a_label_nor_a_failure(project):
-    project.write(r"printf '\033[1mf\033[0m = \033[32m4\033[0m\n'", "outputs.f = 'f'")
+    project.write(r"printf '\033[1G\033[1mf\033[0m = \033[32m4\033[0m\n'", "outputs.f = 'f'")
     assert project.once().outputs == {"f": 4}
     project.write(r"printf 'f 4\n\033[31mfailure = no mesh\033[0m\n' > results.json")
     assert project.once().failure.reason == "no mesh"

@@ -13,17 +13,22 @@ from manyfront.files.text import quote
 TAKES = ("only", "first", "last", "min", "max", "max_abs")
 
 # A comma or semicolon that is followed by a space ends the word; one within it does not.
+_PUNCTUATION = re.compile(r"[,;](?:\s|\Z)")
 _NEXT_WORD = re.compile(r"[ \t]*[=:]?[ \t]*(\S*?)[,;]?(?:\s|\Z)")
 # What joins a label to a longer one, as in `BIOMASS`, `W1MASS`, `wing.mass` or `CL/CD`. Digits
 # alone may be a printer's code.
-_LABEL_STARTS_EARLIER = re.compile(r"(?:[^\W\d][0-9]*[-.]?|[\w)\]](?:[*/^]| / ))\Z")
-_LABEL_GOES_ON = re.compile(r"(?<=\w)[^\s=:,;]{1,100}[ \t]*[=:]")
+_LABEL_STARTS_EARLIER = re.compile(r"(?:[^\W\d][0-9]*[-.]?|[\w)\]](?:[*^]| */ *))\Z")
+# But in `CL = 0.5 / CD = 0.3` the slash parts two entries.
+_ENTRY_ENDS = re.compile(r"(?:[=:] *-?[0-9.]\S*?|\s-?[0-9.]\S*(?= ))(?: \w+)? */ *\Z")
+_LABEL_GOES_ON = re.compile(
+    r"(?<=\w)(?:[^\s=:,;]{1,100}[ \t]*[=:]|[ \t]+[0-9]+[ \t]*(?:=(?!>)|: +[-+.0-9]))"
+)
 # As in `CD0 0.02` or `CD-2 0.3`, but not in `CD-0.5`, where fixed columns touch.
 _TOUCHES_LABEL = re.compile(r"(?<=\w)(?:[0-9]|[.-][0-9]+[ \t]+[-+.0-9])")
 _STARTS_EARLIER = re.compile(r"(?:[0-9.][eEdDqQ]?\+?|[-−])\Z")
 _GOES_ON = re.compile(
     r"[0-9]|\.[0-9]|\.?[eEdDqQ][+-]?[0-9]|[+-][0-9]{1,3}(?![0-9.])|\.?#[A-Z]"
-    r"| [eEdD][+-][0-9]| ?[x×*] ?10(?:\^|\*\*)"
+    r"| [eEdD][+-][0-9]|[eEdD] [0-9]{2}\b| ?[x×*] ?10(?:[-^⁻¹²³⁴-⁹]|\*\*)"
 )
 _WITHIN_NUMBER = "0123456789.,'’\xa0\u2009\u202f"  # a plain space may part two columns
 _EXTREMES: dict[str, Callable[[list[float]], float]] = {
@@ -57,11 +62,12 @@ def extract(pattern: Pattern, text: str, name: str) -> float:
             f"{pattern.file} has no output {quote(name)}: nothing matches '{written}'{hint}"
         )
     marks = find_marks(text[start:end] for start, end in spans)
+    names_comma = "," in re.sub(r"\{[0-9]*,[0-9]*\}", "", pattern.expression.pattern)
     values = []
     for start, end in {"first": spans[:1], "last": spans[-1:]}.get(pattern.take, spans):
         try:
             values.append(parse_number(text[start:end], marks))
-            _refuse_part(text, start, end, names_comma="," in pattern.expression.pattern)
+            _refuse_part(text, start, end, names_comma)
             if not pattern.expression.groups and _TOUCHES_LABEL.match(text, start):
                 raise NumberError(
                     f"{quote(text[start:end])} touches the label, and may be part of it. End the"
@@ -88,19 +94,21 @@ def _escaped(text: str) -> str:
 
 
 def _is_whole_label(match: re.Match[str]) -> bool:
-    """Not `MASS` in `BIOMASS 2` or `MASS1 = 7`, nor `1 FREQ` in `11 FREQ`."""
+    """Not `MASS` in `BIOMASS 2` or `MASS 1 = 7`, nor `1 FREQ` in `11 FREQ`."""
     text, start = match.string, match.start()
-    first, before = text[start : start + 1], text[max(start - 12, 0) : start]
+    first, before = text[start : start + 1], text[max(start - 40, 0) : start]
     if first.isdigit():
         starts_earlier = before[-1:].isdigit()
     else:
-        starts_earlier = first.isidentifier() and bool(_LABEL_STARTS_EARLIER.search(before))
+        joined = first.isidentifier() and _LABEL_STARTS_EARLIER.search(before[-12:])
+        starts_earlier = bool(joined) and not _ENTRY_ENDS.search(before)
     return not (starts_earlier or _LABEL_GOES_ON.match(text, match.end()))
 
 
 def _span(match: re.Match[str]) -> tuple[int, int]:
     if match.re.groups:
-        return match.span(1) if match[1] is not None else (match.end(), match.end())
+        start, end = match.span(1) if match[1] is not None else (match.end(), match.end())
+        return start, end - bool(start < end and _PUNCTUATION.match(match.string, end - 1))
     word = _NEXT_WORD.match(match.string, match.end())
     return word.span(1) if word else (match.end(), match.end())
 
@@ -116,7 +124,7 @@ def _refuse_part(text: str, start: int, end: int, names_comma: bool) -> None:
     else:
         starts_earlier = _STARTS_EARLIER.search(before)
     split_at_comma = word.strip().lstrip("+-").isdigit() and (
-        (re.match(r",[0-9]+(?![0-9.,])", after) and not before.endswith(","))
+        (re.match(r",[0-9]+(?![0-9.]|,\S)", after) and not before.endswith(","))
         or (re.search(r"(?<![0-9.,])[0-9]+,\Z", before) and not after.startswith(","))
     )
     if "," in word and before.endswith(","):

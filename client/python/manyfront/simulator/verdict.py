@@ -22,10 +22,10 @@ from manyfront.wire import reports
 
 _FAULTS = {"design": FAULT_DESIGN, "machine": FAULT_MACHINE}
 _CANNOT_START = (126, 127)  # a shell's or the loader's codes for a missing program or library
-_COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
 _DAKOTA_CRASH = 255
 _DISK_FULL = re.compile("No space left on device|Disk quota exceeded|not enough space on the disk")
 _LOG_TAIL = 2000  # characters of each log
+_TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
 def judge(simulator: Simulator, folder: Path, ending: RunEnding) -> Report:
@@ -121,8 +121,8 @@ def _result(simulator: Simulator, folder: Path, ending: RunEnding) -> Report:
 
 
 def _read(path: Path, names: Sequence[str] = ()) -> str:
-    """The text as a terminal shows it, since a colour's code would join the word after it."""
-    return _COLOUR.sub("", decode(read_bytes(path), names))
+    """The text without codes for colours and the cursor, which would join the word after them."""
+    return _TERMINAL_CODE.sub("", decode(read_bytes(path), names))
 
 
 def _fit(name: str) -> bool:
