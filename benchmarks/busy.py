@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 import manyfront
-from manyfront.files.tables import write_csv
+from manyfront.files.safe_csv import write_csv
 from tests.support.server import ServerProcess
 
 COMMAND = (sys.executable, "-m", "manyfront_cli")

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import manyfront
-from manyfront.files.tables import write_csv
+from manyfront.files.safe_csv import write_csv
 from manyfront.wire.fields import from_value
 from manyfront_cli.sheets import Sheet
 from tests.client.toy import advance, ids, spec
@@ -115,6 +115,32 @@ def test_text_in_an_extra_column_changes_nothing_in_the_rows_told_before(command
     assert [trial.outputs.get("cost") for trial in study.trials("completed")] == [5, None]
 
 
+@pytest.mark.parametrize("gap", ["NA", "NaN"])
+def test_the_gaps_that_r_and_matlab_write_are_empty_cells(command, study, rows, gap):
+    rows[1] |= {"f": "", "g": "", "failure": "no mesh"}
+    write("done.csv", [{name: text or gap for name, text in row.items()} for row in rows])
+    told = command("tell", study.name, "done.csv", "--json").json
+    assert told == {"completed": 1, "failed": 1, "known": 0, "open": 1}
+    assert study.trial(2).reason == "no mesh"
+
+
+def test_an_import_points_out_results_typed_into_an_export_of_open_trials(command, study, rows):
+    assert command("export", study.name, "--out", "all.csv").code == 0
+    exported = read("all.csv")
+    exported[1] |= {"f": 1, "g": 2}
+    write("all.csv", exported)
+    assert "1 row, from line 3" in command("import", study.name, "all.csv").err
+    write("all.csv", [exported[0], exported[1] | {"state": ""}])
+    assert command("import", study.name, "all.csv", "--json").json["added"] == 1
+
+
+def test_an_extra_column_may_settle_its_own_marks(command, study):
+    rows = '"12,345",1,2,1,steel,1,2\n"1,234,567",2,2,1,steel,1,2\n'
+    Path("old.csv").write_text("cost," + HEADER + rows)
+    assert command("import", study.name, "old.csv").code == 0
+    assert [trial.outputs["cost"] for trial in study.trials()] == [12345, 1234567]
+
+
 def test_two_results_for_one_trial_are_refused(command, study, rows):
     write("done.csv", [*rows, rows[0] | {"f": "9"}])
     assert "trial 1 has another result on line 2" in command("tell", study.name, "done.csv").err
@@ -177,12 +203,12 @@ def test_an_import_says_that_a_known_row_gets_no_further_output(command, study):
 def test_an_undeclared_column_may_cast_doubt_on_a_number_but_never_changes_it(
     command, study, mass, other, value
 ):
-    header = "note;" + HEADER.replace(",", ";")
-    Path("old.csv").write_text(f"{header}{other};1;2;1;steel;{mass};2\n")
+    header = "note|" + HEADER.replace(",", "|")
+    Path("old.csv").write_text(f"{header}{other}|1|2|1|steel|{mass}|2\n")
     assert ("could be" in command("import", study.name, "old.csv").err) == (value is None)
     assert [trial.outputs["f"] for trial in study.trials()] == ([value] if value else [])
 
-    Path("old.csv").write_text(f"{header}{other};1;2;1;steel;{mass};2{mass[2]}5\n")
+    Path("old.csv").write_text(f"{header}{other}|1|2|1|steel|{mass}|2{mass[2]}5\n")
     assert command("import", study.name, "old.csv").code == 0
     assert study.trials()[-1].outputs["f"] == 12.345
 

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from manyfront.errors import FileError
 from manyfront.files import tables
 from manyfront.files.numbers import NumberError
-from manyfront.files.tables import format_csv, match_name, parse_table, read_table, write_csv
+from manyfront.files.safe_csv import format_csv, write_csv
+from manyfront.files.tables import match_name, parse_table, read_table
 from manyfront.files.text import read_text
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
@@ -61,6 +62,9 @@ FORMS = {
     "stray spaces and case": CLEAN.replace("wall size", "Wall_Size\xa0").replace(",", " , "),
     "title and empty rows": "Tests, of May; metal\n\n" + CLEAN.replace("\n", "\n,,\n\n"),
     "extra columns": CLEAN.replace("\n", ",note,\n"),
+    "a separator after each row": CLEAN.replace("hl\n", "hl,\n").replace("tin\n", "tin,\n"),
+    "short rows and no last line end": CLEAN.replace("metal", "metal,note").rstrip(),
+    "settings above the header": "Re,1e6,Mach\n" + CLEAN,
     "numpy header": "# " + CLEAN,
     "joined files": CLEAN.replace("Stähl\n", "Stähl\n\ufeffgröße,wall size,metal\n"),
     "workbook": workbook(notes=[["metal"]], runs=[["May"], [], NAMES, ROWS[0], [], ROWS[1]]),
@@ -129,6 +133,11 @@ def test_a_workbooks_own_numbers_are_never_in_doubt(saved):
         ("MASS ,stress,Mass\n1,2,3\n", "two columns are named"),
         ("mass,stress\n1,5,2,5\n", "line 2 has 4 cells under a header of 2"),
         ('mass,stress\n1,"2\n3,4\n', "line 2.*quotation marks"),
+        ("mass,stress,note\n1,2,\n1,234.5,2,\n", "line 3 has 4 cells under a header of 3"),
+        ("mass,stress,note\n1,234.5,2,\n1,2,\n", "line 2 has 4 cells under a header of 3"),
+        ("mass,stress,note\n1,2e-3,\n1,2", "cut short in line 3"),
+        ("mass,stress\n1,2\nmass,stress,cost\n3,4,5\n", "line 3 has 3 cells"),
+        ("1,2\nmass,stress\n3,4\n", "line 1 has numbers above the header"),
         (b"PK\x03\x04 and no more", "not a readable .xlsx"),
         (b"\xd0\xcf\x11\xe0", "old or locked Excel"),
         (workbook(a=[["mass", "stress"]], b=[["mass", "stress"]]), "'a' and 'b' both have"),
@@ -138,6 +147,30 @@ def test_a_workbooks_own_numbers_are_never_in_doubt(saved):
 def test_what_cannot_be_read_with_certainty_is_named(saved, content, message):
     with pytest.raises(FileError, match=message):
         read_table(saved(content), ["mass", "stress"])
+
+
+def test_a_workbook_is_read_as_it_is_shown(saved):
+    book = openpyxl.load_workbook(
+        io.BytesIO(workbook(old=[["a", "b"]], new=[["a", "b"], [0.125, 3]]))
+    )
+    book["old"].sheet_state = "hidden"
+    book["new"]["A2"].number_format, book["new"]["B2"].number_format = "0.0%", '0"%"'
+    book.save(file := io.BytesIO())
+    table = read_table(saved(file.getvalue()), ["a", "b"])
+    assert table.rows[0].cells == {"a": "12.5%", "b": "3"}
+    with pytest.raises(NumberError, match="plain number"):
+        table.number("12.5%")
+
+
+def test_a_row_that_is_marked_outside_the_columns_is_warned_of(saved, caplog):
+    read_table(saved(",a,b\n0,1,2\n1,3,4\n\nMin,1,2\nMax,3,4\n"), ["a", "b"])
+    assert ["line 5 is marked 'Min'" in message for message in caplog.messages] == [True]
+
+
+def test_between_semicolons_a_point_may_group_thousands():
+    with pytest.raises(NumberError, match="could be 12500 or"):
+        parse_table("a;b\n987;12.500\n", "table", ["a", "b"]).number("12.500")
+    assert parse_table("a;b\n98.7;12.500\n", "table", ["a", "b"]).number("12.500") == 12.5
 
 
 def test_too_many_rows_are_refused(monkeypatch):
@@ -185,6 +218,6 @@ def test_a_table_in_any_dialect_gives_the_right_values_or_an_error(
         table = parse_table(text, "table", ["a", "b"])
         read = [[table.number(row.cells[name]) for name in "ab"] for row in table.rows]
     except (FileError, NumberError):
-        assert mark == "," and (separator == "," or places == 3)
+        assert mark == separator or (places == 3 and (mark == "," or separator == ";"))
     else:
         assert read == [[round(value, places) for value in row] for row in rows]

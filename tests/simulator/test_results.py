@@ -96,6 +96,10 @@ def test_an_undeclared_entry_may_cast_doubt_on_a_number_but_never_changes_it(lay
             read(layout.format(mass, 2, "1,2"))
 
 
+def test_a_decimal_point_elsewhere_lifts_the_doubt():
+    assert read("mass 1.234\npeak stress 2.345\nlift 0.5\ngrid = 64,64")["mass"] == 1.234
+
+
 def test_nan_as_c_prints_it_in_json_is_nan():
     assert math.isnan(read('{"mass": -nan, "peak stress": inf}')["mass"])
 
@@ -116,8 +120,6 @@ def test_an_echoed_variable_does_not_pass_for_an_output_in_another_case():
         ('{"mass": null, "peak stress": 1}', "'null' is not a number"),
         ('{"mass": 1,5, "peak stress": 1}', "not JSON near .*1,5"),
         ("[1, 2]", "one object"),
-        ('{"mass": 1, "peak stress": 1, "failure": ["no mesh"]}', "failure must be text"),
-        ('{"mass": 1, "peak stress": 1, "failure": {"code": 3}}', "failure must be text"),
         ("mass,1,5\npeak stress,1", "'1, 5' is not a number"),
         ("mass,peak stress\n1,5,2", "3 cells"),
         ("mass,peak stress\n1,2\n3,4", "2 rows"),
@@ -133,6 +135,8 @@ WITH_FAILURE = [
     "mass = 1\npeak stress = 2\nFailure = {}",
     "failure: {}\nmass 1\npeak stress 2",
     "mass 1\nfailure {}\npeak stress 2",
+    "mass,1\nfailure,{}\npeak stress,2",
+    "failure = {};  # of the run\nmass = 1;\npeak stress = 2 ,",
     "mass,peak stress,failure\n1,2,{}",
     "failure;mass;peak stress\n{};1;2",
 ]
@@ -141,7 +145,11 @@ WITH_FAILURE = [
 @pytest.mark.parametrize(
     "text",
     [
-        *(layout.format("no mesh") for layout in WITH_FAILURE),
+        *(
+            layout.format(reason)
+            for layout in WITH_FAILURE
+            for reason in ("no mesh", "no mesh at step 12", "solver error: no mesh")
+        ),
         "mass,peak stress,failure\n,,no mesh",
         "FAILED: no mesh\nmass 1",
     ],
@@ -152,17 +160,35 @@ def test_a_program_can_declare_a_failure(text):
 
 
 @pytest.mark.parametrize("layout", WITH_FAILURE)
-@pytest.mark.parametrize("word", ["none", "No", "FALSE", "F", ".FALSE.", "NA", "n/a", "-", "''"])
+@pytest.mark.parametrize(
+    "word", ["none", "No", "FALSE", "F", ".FALSE.", "NA", "n/a", "-", "''", "0", "0.00e+00"]
+)
 def test_a_program_can_say_that_there_was_no_failure(layout, word):
     assert read(layout.format(word)) == {"mass": 1, "peak stress": 2}
 
 
-def test_a_failure_may_be_a_flag_but_a_number_is_an_output():
+@pytest.mark.parametrize("value", ["true", "1", "0.8", '["no mesh"]', '{"code": 3}'])
+def test_a_failure_may_be_a_flag_a_code_or_an_object(value):
     with pytest.raises(DeclaredFailureError):
-        read('{"mass": 1, "peak stress": 2, "failure": true}')
+        read(f'{{"mass": 1, "peak stress": 2, "failure": {value}}}')
+    with pytest.raises(DeclaredFailureError):
+        read(f"mass 1\npeak stress 2\nfailure {value}")
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["Failure load 1200", "failure index = 0.8", "failure mode = buckling", "Failed cells: 0"],
+)
+def test_a_name_that_starts_with_the_word_is_no_failure(line):
+    assert read(f"{line}\nmass 1\npeak stress 2")["mass"] == 1
+    assert read(f"mass 1\npeak stress 2\n{line}")["mass"] == 1
+
+
+def test_a_declared_output_is_no_failure_whatever_its_name():
     assert len(read('{"mass": 1, "peak stress": 2, "failure": false}')) == 2
-    assert read("mass 1\npeak stress 2\nfailure 0,8")["failure"] == 0.8
-    assert read("failure 0.0\nmass 1\npeak stress 2")["failure"] == 0
+    assert parse_results("Failure at step 12", "out", ["failure_at_step"]) == {
+        "failure_at_step": 12
+    }
     assert read("failed = 0\nmass 1\npeak stress 2")["failed"] == 0
     assert parse_results('{"failure": true}', "out", ["failure"]) == {"failure": 1}
 
@@ -201,13 +227,26 @@ def test_a_pattern_chooses_among_matches_only_when_told_how():
     [
         *["CD0 = 0.021", "CD0=0.021", "CDp: 3", "CD_2 = 3", "CD-2 = 3", "XCD = 3", "WING_CD 3"],
         *["CL/CD = 55", "CL^1.5 / CD = 55", "(CL)/CD 55", "wing.CD = 3", "x-CD 3", "2*CD = 3"],
-        "W12CD = 3",
+        *["W12CD = 3", "CL/ CD = 55", "CL  /  CD = 55", "ratio 1/CD = 80", "CD 2 = 3", "CD 2: 3"],
     ],
 )
 def test_a_label_is_not_found_within_a_longer_one(other):
     assert pick("CD", f"{other}\nCD = 0.35\n{other}") == 0.35
     with pytest.raises(FileError, match="except as part of a longer label"):
         pick("CD", other)
+
+
+@pytest.mark.parametrize(
+    "last", ["CL = 0.5 / CD = 2", "CL 0.5 / CD 2", "b=3 m / CD=2", "CL=1/CD=2"]
+)
+def test_a_slash_after_a_value_parts_two_entries(last):
+    assert pick("CD", f"CD = 0.9\n{last}", take="last") == 2
+
+
+def test_a_comma_before_a_space_is_punctuation():
+    assert pick(r"residual = (\S+)", "residual = 1.2e-06, No Iterations 3") == 1.2e-6
+    with pytest.raises(FileError, match="takes '1' out of"):
+        pick(r"Masse = ([\d.]+)", "Masse = 1,5, Sag = 0,2")
 
 
 def test_a_label_that_starts_with_a_number_is_not_found_within_a_larger_one():
@@ -219,7 +258,7 @@ def test_a_bullet_or_a_comment_sign_is_no_part_of_a_label(line):
     assert pick("CD", line) == 2
 
 
-@pytest.mark.parametrize("group", [r"([\d.]+)", r"(\d+)$", r"(\S+)"])
+@pytest.mark.parametrize("group", [r"([\d.]+)", r"([\d.]{1,12})", r"(\d+)$", r"(\S+)"])
 @pytest.mark.parametrize("text", ["1,234.5", "1,234,567", "1.234,5", "1'234.5", "1\xa0234,5"])
 def test_no_part_is_taken_from_a_number_whose_thousands_are_grouped(text, group):
     with pytest.raises(FileError, match="line 1"):
@@ -238,12 +277,14 @@ def test_cells_that_look_like_grouped_thousands_are_read_by_a_pattern_that_names
         ("CD", "CD12345.678", "touches the label"),
         ("CD", "CD 1.5 E+02", "takes '1.5' out of"),
         ("CD", "CD 1.5 x 10^2", "takes '1.5' out of"),
+        ("CD", "CD 1.5 x 10-3", "takes '1.5' out of"),
+        (r"CD ([\d.]+)", "CD 0.15E 02", "takes '0.15' out of"),
         ("CD,", "CD,1,5", "may be two numbers"),
     ],
 )
 def test_a_number_in_doubt_after_a_label_is_refused(label, line, message):
     with pytest.raises(FileError, match=f"line 2: .*{message}"):
-        pick(label, f"{label} 9\n{line}", take="last")
+        pick(label, f"{label.split()[0]} 9\n{line}", take="last")
 
 
 def test_a_label_may_touch_a_sign_or_a_printers_code_and_a_group_anything():

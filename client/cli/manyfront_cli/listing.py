@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from manyfront import Study, Trial
-from manyfront.files.tables import format_csv, write_csv
+from manyfront.files.safe_csv import format_csv, write_csv
 from manyfront.study import columns_of
 from manyfront_cli.terminal import counted, say, say_table, warn
 

@@ -23,6 +23,9 @@ from manyfront.wire import fields, reports
 _ROUNDING = 1e-5
 # Fetching more trials than this one by one is slower than listing them all.
 _FEW = 200
+_EMPTY = ("", "na", "n/a", "#n/a")  # R writes NA
+_NO_VALUE = (*_EMPTY, "nan")  # and MATLAB NaN, though among numbers that fails a design
+_WITHOUT_RESULT = set(TrialState) - {TrialState.COMPLETED, TrialState.INVALIDATED}
 
 Item = TypeVar("Item")
 
@@ -40,6 +43,7 @@ class Sheet:
     extras: set[str] = field(default_factory=set)  # undeclared columns that gave numbers
     ignored: set[str] = field(default_factory=set)  # those that had anything else
     open_rows: int = 0  # rows without a result
+    filled_in: list[int] = field(default_factory=list)  # lines with one that their state denies
 
     def __post_init__(self) -> None:
         self._calls = calls_of(self.study)
@@ -73,6 +77,8 @@ class Sheet:
             status = row.cells[state].strip().lower() if exported else ""
             if asked and self._is_blank(row):
                 return None
+            if status in _WITHOUT_RESULT and not self._lacking(row, _NO_VALUE):
+                self.filled_in.append(row.line)
             if status == TrialState.FAILED:
                 outputs, failure = self._numbers(row), row.cells.get(reason) or "failed"
             elif status in ("", TrialState.COMPLETED):
@@ -138,11 +144,13 @@ class Sheet:
         ]
 
     def _is_blank(self, row: Row) -> bool:
-        return not (any(row.cells.get(name) for name in self._outputs) or self._failure(row))
+        return self._lacking(row, _NO_VALUE) == self._outputs and not self._failure(row)
+
+    def _lacking(self, row: Row, words: tuple[str, ...]) -> list[str]:
+        return [name for name in self._outputs if row.cells[name].strip().lower() in words]
 
     def _failure(self, row: Row) -> str:
-        text = row.cells.get(self._own("failure"), "").strip()
-        return "" if reports.denies_failure(text) else text
+        return reports.declared_failure(row.cells.get(self._own("failure"), "").strip())
 
     def _is_export(self) -> bool:
         state = self._own("state")
@@ -195,7 +203,7 @@ class Sheet:
     def _result(self, row: Row) -> tuple[dict[str, float], str]:
         """Return a row's outputs, and why it failed if it did."""
         column, failure = self._own("failure"), self._failure(row)
-        missing = [name for name in self._outputs if not row.cells[name]]
+        missing = self._lacking(row, _NO_VALUE if failure else _EMPTY)
         if missing and not failure:
             raise _RowError(
                 f"{quote(missing[0])} is empty: fill it in, or say in a column {quote(column)} "
@@ -210,11 +218,13 @@ class Sheet:
         extras = {}
         for column in filter(row.cells.get, self._undeclared):
             try:
-                extras[column.removeprefix(OUTPUT_PREFIX)] = self._table.number(row.cells[column])
+                number = self._table.number(row.cells[column], column)
+                extras[column.removeprefix(OUTPUT_PREFIX)] = number
                 self.extras.add(column)
             except NumberError:
                 self.ignored.add(column)
-        return extras | {name: self._number(row, name) for name in self._outputs if row.cells[name]}
+        empty = self._lacking(row, _EMPTY)
+        return extras | {n: self._number(row, n) for n in self._outputs if n not in empty}
 
     def _params(self, row: Row) -> dict[str, resources.Value]:
         return {name: fields.to_value(self._value(row, name), name) for name in self._variables}

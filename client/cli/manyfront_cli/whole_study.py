@@ -8,7 +8,7 @@ from typing import Any
 
 from manyfront import Client, NotFoundError, PausedError, Study
 from manyfront.errors import FileError
-from manyfront.files.tables import write_csv
+from manyfront.files.safe_csv import write_csv
 from manyfront.study import columns_of
 from manyfront_cli.local import Local, usual_folder
 from manyfront_cli.progress import progress

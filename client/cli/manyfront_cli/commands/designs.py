@@ -7,7 +7,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from manyfront import BatchError, InvalidError, TrialState, errors
-from manyfront.files.tables import write_csv
+from manyfront.files.safe_csv import write_csv
 from manyfront.study import calls_of, columns_of
 from manyfront.trial import STATES
 from manyfront.v1.study_service_pb2 import OUTCOME_DUPLICATE, OUTCOME_RECORDED
@@ -104,6 +104,11 @@ def import_results(
     with remote.study(name) as study:
         sheet = Sheet(study, table)
         added, known = calls_of(study).import_results(sheet.evaluations())
+    if sheet.filled_in:
+        warn(
+            f"The outputs in {counted(len(sheet.filled_in), 'row')}, from line "
+            f"{sheet.filled_in[0]}, do not count until you clear their state."
+        )
     if known and sheet.extras:
         warn("Known rows keep the outputs that they had. To add a column, import into a new study.")
     counts = {"added": added, "known": known, "left_out": sheet.open_rows}

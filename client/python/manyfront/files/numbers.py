@@ -43,8 +43,8 @@ def find_marks(numbers: Iterable[str], others: Iterable[str] = ()) -> Marks:
     """
     decimal, thousands = _seen(numbers)
     hinted_decimal, hinted_thousands = _seen(() if decimal else others)
-    in_doubt = "," in decimal | hinted_decimal or "." in hinted_thousands
-    return Marks(decimal, thousands, in_doubt)
+    hinted = "." not in hinted_decimal and ("," in hinted_decimal or "." in hinted_thousands)
+    return Marks(decimal, thousands, point_in_doubt=hinted or "," in decimal)
 
 
 def parse_number(text: str, marks: Marks | None = None, *, typed: bool = False) -> float:
@@ -102,6 +102,8 @@ def _tidy(text: str) -> str:
 def _hint(word: str) -> str:
     if set(word) in ({"*"}, {"#"}):
         return ": it did not fit its field, so widen the format"
+    if word.endswith("%"):
+        return ": give it as a plain number, in the study's unit"
     return ": recalculate the file in a spreadsheet, and save it" if word.startswith("=") else ""
 
 

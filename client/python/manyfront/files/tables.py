@@ -1,39 +1,31 @@
-"""Tables as people save them, and CSV that is safe to open in a spreadsheet."""
+"""Tables as people save them."""
 
 import csv
 import difflib
-import io
 import logging
 import re
 import unicodedata
-import warnings
-import zipfile
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
-from itertools import islice
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
 from manyfront.errors import FileError
-from manyfront.files.numbers import Marks, find_marks, parse_number
-from manyfront.files.replace import replacing
+from manyfront.files import workbooks
+from manyfront.files.numbers import Marks, NumberError, find_marks, parse_number
+from manyfront.files.safe_csv import unguarded
 from manyfront.files.text import decode_as, doubtful_lines, guess_encoding, quote, read_bytes
+from manyfront.files.workbooks import Reading, Records
 
 MOST_ROWS = 500_000
 _HEADER_WITHIN = 100  # rows
-# A spreadsheet may start a cell at a semicolon, tab or newline too, whatever the quotes say.
-_CELL_START, _FORMULA = r"(\A|[;\t\r\n])", r"""(?=['" ]*[=+\-@])"""
-_UNGUARDED = re.compile(_CELL_START + _FORMULA)
-_GUARDED = re.compile(_CELL_START + "'" + _FORMULA)
 # A number with one meaning whatever the table's marks, and within a double's range.
 _EVERYDAY = re.compile(r"-?[0-9]{1,20}(?:\.(?![0-9]{3}$)[0-9]+)?(?:e[+-][0-9]{2})?")
 _WITH_UNIT = re.compile(r"([^(\[]+)[(\[](.+)[)\]]")
 
 Units = Mapping[str, str] | None
-Cell = str | float | int | bool | None
-_Records = Iterator[tuple[int, list[str]]]
 
 _log = logging.getLogger(__name__)
 
@@ -73,22 +65,32 @@ class Table:
     columns: list[str]
     rows: Sequence[Row]
     numeric: Collection[str] = ()  # the columns that are meant to hold numbers
+    separator: str = ""
+    _marks: dict[str | None, Marks] = field(default_factory=dict, init=False)
 
-    @cached_property
-    def marks(self) -> Marks:
-        numeric = [name for name in self.columns if name in self.numeric]
-        others = [name for name in self.columns if name not in self.numeric]
-        return find_marks(self._texts(numeric), self._texts(others))
+    def number(self, text: str, extra: str | None = None) -> float:
+        """Read a cell by this table's decimal mark or, failing that, by its `extra` column's."""
+        if _EVERYDAY.fullmatch(text):
+            return float(text)
+        if text.rstrip()[-4:-3] not in (".", ","):  # spares most tables the search for marks
+            return parse_number(text, typed=True)
+        try:
+            return parse_number(text, self._marks_with(None), typed=True)
+        except NumberError:
+            return parse_number(text, self._marks_with(extra), typed=True)
+
+    def _marks_with(self, extra: str | None) -> Marks:
+        if extra not in self._marks:
+            numeric = [name for name in self.columns if name in self.numeric or name == extra]
+            others = [name for name in self.columns if name not in numeric]
+            marks = find_marks(self._texts(numeric), self._texts(others))
+            # Semicolons are mostly saved where the point groups thousands.
+            in_doubt = marks.point_in_doubt or self.separator == ";"
+            self._marks[extra] = replace(marks, point_in_doubt=in_doubt)
+        return self._marks[extra]
 
     def _texts(self, columns: list[str]) -> Iterator[str]:
         return (row.cells[name] for row in self.rows for name in columns)
-
-    def number(self, text: str) -> float:
-        """Read a cell as a number, by the decimal mark that this table uses."""
-        if _EVERYDAY.fullmatch(text):
-            return float(text)
-        in_doubt = text.rstrip()[-4:-3] in (".", ",")  # spares most tables the search for marks
-        return parse_number(text, self.marks if in_doubt else None, typed=True)
 
 
 def read_table(
@@ -129,11 +131,12 @@ def parse_table(
     units: Units = None,
 ) -> Table:
     """Read text whose cells are split by whichever separator gives the best header."""
-    readings = [
-        _without_units(partial(_split, text, separator, source), units) for separator in "\t;,|"
-    ]
-    best = max(readings, key=lambda reading: _find_header(reading, [*required, *optional]))
-    return _assemble(best, source, required, optional)
+    readings = {
+        separator: _without_units(partial(_split, text, separator, source), units)
+        for separator in "\t;,|"
+    }
+    separator = max(readings, key=lambda each: _find_header(readings[each], [*required, *optional]))
+    return _assemble(readings[separator], source, required, optional, separator, text[-1:] == "\n")
 
 
 def match_name(text: str, names: Sequence[str]) -> str | None:
@@ -152,34 +155,14 @@ def fold(name: str) -> str:
     return " ".join(plain.removeprefix("# ").replace("_", " ").split())
 
 
-def format_csv(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
-    """Return CSV with exact doubles. An apostrophe guards text that looks like a formula."""
-    lines = [",".join(map(_format_cell, row)) + "\n" for part in ([columns], rows) for row in part]
-    return "".join(lines)
-
-
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
-    """Write `format_csv` to a file, whole or not at all."""
-    text = format_csv(columns, rows)
-    with replacing(path) as file:
-        file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
-
-
-def _format_cell(cell: Cell) -> str:
-    if not isinstance(cell, str):
-        return "" if cell is None else str(cell).lower()
-    text = _UNGUARDED.sub(r"\1'", cell)
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|"\t\r\n]|^ ', text) else text
-
-
-def _split(text: str, separator: str, source: str) -> _Records:
+def _split(text: str, separator: str, source: str) -> Records:
     lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
     # Strict, or a quote that is never closed would swallow the rows after it.
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = 1
     try:
         for cells in reader:
-            yield line, [_GUARDED.sub(r"\1", cell) if "'" in cell else cell for cell in cells]
+            yield line, unguarded(cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise FileError(f"{source}, line {line}: {error}; check its quotation marks") from error
@@ -188,49 +171,24 @@ def _split(text: str, separator: str, source: str) -> _Records:
 def _read_workbook(
     data: bytes, source: str, required: Sequence[str], optional: Sequence[str], units: Units
 ) -> Table:
-    import openpyxl  # slow to import, and seldom needed
+    def records(sheet: Reading) -> Records:
+        return ((line, unguarded(cells)) for line, cells in sheet())
 
-    def cells_of(title: str) -> _Records:
-        sheet = book[title]
-        sheet.reset_dimensions()  # some programs state them wrongly
-        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            yield line, [_cell_text(value) for value in values]
-
-    def reading(title: str) -> Callable[[], _Records]:
-        return _without_units(partial(cells_of, title), units)
-
-    try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
-            book = openpyxl.load_workbook(
-                io.BytesIO(data), read_only=True, data_only=_is_calculated(data)
+    with workbooks.sheets(data, source) as sheets:
+        readings = {
+            title: _without_units(partial(records, sheet), units) for title, sheet in sheets.items()
+        }
+        found = {title: _find_header(readings[title], required or optional)[0] for title in sheets}
+        best = [title for title in found if found[title] == max(found.values())]
+        if len(best) > 1 and found[best[0]] >= max(len(required), 1):
+            raise FileError(
+                f"{source}: the sheets {quote(best[0])} and {quote(best[1])} both have the"
+                " columns. Save the one that you mean as a file of its own."
             )
-            found = {
-                sheet.title: _find_header(reading(sheet.title), required or optional)[0]
-                for sheet in book.worksheets
-            }
-            best = [title for title in found if found[title] == max(found.values())]
-            if len(best) > 1 and found[best[0]] >= max(len(required), 1):
-                raise FileError(
-                    f"{source}: the sheets {quote(best[0])} and {quote(best[1])} both have the"
-                    " columns. Save the one that you mean as a file of its own."
-                )
-            return _assemble(reading(best[0]), source, required, optional)
-    except FileError:
-        raise
-    except Exception as error:  # a damaged workbook fails in zipfile, zlib, XML or openpyxl
-        raise FileError(
-            f"{source} is not a readable .xlsx file: save it as .xlsx or CSV"
-        ) from error
+        return _assemble(readings[best[0]], source, required, optional)
 
 
-def _is_calculated(workbook: bytes) -> bool:
-    """Libraries save 0 or nothing as a formula's value, and ask whoever opens it to recalculate."""
-    with zipfile.ZipFile(io.BytesIO(workbook)) as archive, suppress(KeyError):
-        return not re.search(rb"fullCalcOnLoad=.(1|true)", archive.read("xl/workbook.xml"))
-    return True
-
-
-def _without_units(reading: Callable[[], _Records], units: Units) -> Callable[[], _Records]:
+def _without_units(reading: Reading, units: Units) -> Reading:
     """The reading with each "name (unit)" as the plain name, in rows that may be the header."""
     names = list(units or ())
 
@@ -239,7 +197,7 @@ def _without_units(reading: Callable[[], _Records], units: Units) -> Callable[[]
         name = match and match_name(match[1], names)
         return name if match and name and units and units[name] == match[2].strip() else cell
 
-    def records() -> _Records:
+    def records() -> Records:
         for line, cells in reading():
             # One that also holds a number is a row of data, whose labels stay as they are.
             heading = line <= _HEADER_WITHIN and not any(map(_EVERYDAY.fullmatch, cells))
@@ -248,15 +206,7 @@ def _without_units(reading: Callable[[], _Records], units: Units) -> Callable[[]
     return records if names else reading
 
 
-def _cell_text(value: object) -> str:
-    if isinstance(value, float):  # a fourth decimal keeps 1.234 from looking like thousands
-        return re.sub(r"(\.[0-9]{3})$", r"\g<1>0", repr(value))
-    if isinstance(value, str):
-        return _GUARDED.sub(r"\1", value)
-    return "" if value is None else str(value).lower()
-
-
-def _find_header(reading: Callable[[], _Records], names: Sequence[str]) -> tuple[int, int, int]:
+def _find_header(reading: Reading, names: Sequence[str]) -> tuple[int, int, int]:
     """Return the likeliest header's count of names, its count of cells, and minus its line."""
     folded = {fold(name) for name in names}
     best = (0, 0, 0)
@@ -291,11 +241,26 @@ def _name_columns(header: list[str], names: Sequence[str], where: str) -> dict[s
     return columns
 
 
+def _header_line(reading: Reading, required: Sequence[str], optional: Sequence[str]) -> int:
+    """The first row with every required name. Failing that the likeliest, to say what it lacks."""
+    wanted = set(map(fold, required))
+    if len(wanted) > 1:
+        for line, cells in islice(reading(), _HEADER_WITHIN):
+            if wanted.issubset(map(fold, cells)):
+                return line
+    return -_find_header(reading, [*required, *optional])[2]
+
+
 def _assemble(
-    reading: Callable[[], _Records], source: str, required: Sequence[str], optional: Sequence[str]
+    reading: Reading,
+    source: str,
+    required: Sequence[str],
+    optional: Sequence[str],
+    separator: str = "",
+    ends_line: bool = True,
 ) -> Table:
     names = [*required, *optional]
-    start = -_find_header(reading, names)[2]
+    start = _header_line(reading, required, optional)
     records = reading()
     header = next((cells for line, cells in records if line == start), [])
     if not any(cell.strip() for cell in header):
@@ -309,18 +274,64 @@ def _assemble(
             f" line {start}: {quote(', '.join(header))}."
             + (f" If {quote(near[0])} is {quote(missing[0])}, rename it." if near else "")
         )
+    _refuse_rows_above(reading, start, len(columns), source)
+    body: Records = (
+        record for record in records if record[1] != header and "".join(record[1]).strip()
+    )
+    if separator == ",":
+        body = _unshifted(body, len(header), source)
+    if not ends_line:
+        body = _uncut(body, len(header), source)
+    unnamed = [position for position, cell in enumerate(header) if not cell.strip()]
     rows = _Rows(list(columns))
-    for line, cells in records:
-        if cells == header or not "".join(cells).strip():
-            continue
+    for line, cells in body:
         if "".join(cells[len(header) :]).strip():
-            raise FileError(
-                f"{source}, line {line} has {len(cells)} cells under a header of {len(header)}."
-                " Name every column, and with decimal commas separate the cells by semicolons."
-            )
+            raise _too_long(source, line, len(cells), len(header))
         if len(rows) == MOST_ROWS:
             raise FileError(f"{source} has more than {MOST_ROWS:,} rows: split it")
         cells = ["" if cell.isspace() else cell for cell in cells]
         cells += [""] * (len(header) - len(cells))
+        if label := next((cells[at] for at in unnamed if cells[at][:1].isalpha()), None):
+            message = "Warning: %s, line %d is marked %s, and is read like any other row."
+            _log.warning(message, source, line, quote(label))
+            unnamed = []
         rows.append(line, [cells[position] for position in columns.values()])
-    return Table(list(columns), rows, required)
+    return Table(list(columns), rows, required, separator)
+
+
+def _refuse_rows_above(reading: Reading, start: int, width: int, source: str) -> None:
+    """A title is skipped, but not rows that were sorted above the header."""
+    for line, cells in takewhile(lambda record: record[0] < start, reading()):
+        numbers = [cell for cell in cells if _EVERYDAY.fullmatch(cell.strip().replace(",", "."))]
+        if len(numbers) > max(width / 2, 1):
+            raise FileError(
+                f"{source}, line {line} has numbers above the header, which is line {start}."
+                " Move it below, or remove it."
+            )
+
+
+def _unshifted(body: Records, width: int, source: str) -> Records:
+    """All rows may end in a comma. If only some do, a number such as 1,234.5 may be two cells."""
+    lines: dict[int, int] = {}
+    for line, cells in body:
+        lines.setdefault(max(len(cells), width), line)
+        if len(lines) > 1:
+            raise _too_long(source, lines[max(lines)], max(lines), width)
+        yield line, cells
+
+
+def _uncut(body: Records, width: int, source: str) -> Records:
+    """For a text that stops within a line: its last row must not be the only short one."""
+    short, line = [], 0
+    for line, cells in body:
+        short.append(len(cells) < width)
+        yield line, cells
+    if len(short) > 1 and short[-1] and not any(short[:-1]):
+        raise FileError(f"{source} seems to be cut short in line {line}. Complete or remove it.")
+
+
+def _too_long(source: str, line: int, length: int, width: int) -> FileError:
+    return FileError(
+        f"{source}, line {line} has {length} cells under a header of {width}."
+        " Name every column, and with decimal commas separate the cells by semicolons."
+    )

@@ -10,11 +10,13 @@ from manyfront.errors import Error, FileError
 from manyfront.files.numbers import Marks, NumberError, find_marks, parse_number
 from manyfront.files.tables import fold, match_name, parse_table
 from manyfront.files.text import quote
-from manyfront.wire.reports import declared_failure, denies_failure
+from manyfront.wire.reports import declared_failure
 
 T = TypeVar("T")
 
 _GAP = re.compile(r"\s*([=:,;])\s*|\s+")
+# All that follows the word is the reason, but `failure load 1200` and `failure mode = x` are names.
+_REASON = re.compile(r"(?i)failure(?! +[^\W\d]\w* *(?:=|:? *[-+.0-9]\S*\Z))[\s=:,;]+(.*)")
 _WORD = re.compile(r"(?!(?:nan[qs]?|inf|infinity)\b)[^\W\d]", re.IGNORECASE)
 
 
@@ -33,12 +35,12 @@ def parse_results(
         raise FileError(f"{source} is empty")
     declared = [*required, *variables]
     if text.lstrip()[0] in "{[" and not re.match(r"\s*\[[^\W\d][^\n]*\]\s*\n", text):
-        entries = _heed_failure(_json_entries(text, source), source, declared)
+        entries = _heed_failure(_json_entries(text, source), declared)
         pairs = [(name, _json_text(value)) for name, value in entries]
         return _collect(pairs, source, required, variables, Marks())
     lines = [line.strip() for line in text.split("\n")]
     first = next(filter(None, lines))
-    if _announces_failure(first, required):
+    if _announces_failure(first, declared):
         raise DeclaredFailureError(first)
     if any(_is_header(line, required) for line in lines[:100]):
         table = parse_table(text, source, required, variables)
@@ -49,8 +51,8 @@ def parse_results(
             )
         pairs = list(table.rows[0].cells.items())
     else:
-        pairs = [_text_pair(line, required) for line in lines if line and line[0] not in "#!%"]
-    pairs = _heed_failure(pairs, source, declared)
+        pairs = [_text_pair(line, declared) for line in lines if line and line[0] not in "#!%"]
+    pairs = _heed_failure(pairs, declared)
     folded = set(map(fold, declared))
     numbers = [value for name, value in pairs if fold(name) in folded]
     marks = find_marks(numbers, (value for _, value in pairs))
@@ -86,37 +88,23 @@ def parse_dakota(text: str, source: str, names: Sequence[str]) -> dict[str, floa
     return dict(zip(names, values, strict=True))
 
 
-def _announces_failure(line: str, required: Sequence[str]) -> bool:
+def _announces_failure(line: str, declared: Sequence[str]) -> bool:
     """Whether a first line is like `FAILED: no mesh`, and not a header, an output or `failed 0`."""
-    if not re.match(r"fail(ed|ure)?\b", line, re.IGNORECASE) or _is_header(line, required):
+    if not re.match(r"(?i)fail(ed)?\b|failure\Z", line) or _is_header(line, declared):
         return False
-    if any(
-        line.lower().startswith(name.lower()) for name in required if name.lower()[:4] == "fail"
-    ):
-        return False
-    rest = re.sub(r"^\w+[\s=:,;]*", "", line)
-    return not rest or not denies_failure(rest)
+    name, value = _text_pair(line, declared)
+    return not match_name(name, declared) and (not value or bool(declared_failure(value)))
 
 
-def _heed_failure(
-    entries: Iterable[tuple[str, T]], source: str, names: Sequence[str]
-) -> list[tuple[str, T]]:
+def _heed_failure(entries: Sequence[tuple[str, T]], names: Sequence[str]) -> list[tuple[str, T]]:
     """Raise what an entry `failure` declares, or drop one that declares none."""
-    is_own = any(name.casefold() == "failure" for name in names)
-    kept = []
+    if match_name("failure", names):
+        return list(entries)
     for name, value in entries:
-        is_verdict = not is_own and name.strip().casefold() == "failure"
-        if is_verdict and isinstance(value, list | tuple) and value:
-            raise FileError(f"{source}: failure must be text, true or false, not a list or object")
-        reason = declared_failure(value) if is_verdict else None
-        if reason:
-            try:
-                parse_number(reason)
-            except NumberError:
-                raise DeclaredFailureError(reason) from None
-        if reason != "":
-            kept.append((name, value))
-    return kept
+        verdict = bool(value) if isinstance(value, list | tuple) else value
+        if fold(name) == "failure" and (reason := declared_failure(verdict)):
+            raise DeclaredFailureError(reason)
+    return [(name, value) for name, value in entries if fold(name) != "failure"]
 
 
 def _json_entries(text: str, source: str) -> Sequence[tuple[str, object]]:
@@ -152,10 +140,12 @@ def _is_header(line: str, required: Sequence[str]) -> bool:
     )
 
 
-def _text_pair(line: str, required: Sequence[str]) -> tuple[str, str]:
+def _text_pair(line: str, declared: Sequence[str]) -> tuple[str, str]:
     """Split a line at the likeliest gap, since a name may have spaces and a value a comma."""
-    line = re.split(r"\s[#!]", line, maxsplit=1)[0].rstrip().removesuffix(";")
+    line = re.split(r"\s[#!]", line, maxsplit=1)[0].rstrip(" \t,;")
     gaps = list(_GAP.finditer(line[:300]))
+    if (reason := _REASON.fullmatch(line)) and not any(_follows(gap, declared) for gap in gaps):
+        return "failure", reason[1]
     gaps = (
         [gap for gap in gaps if gap[1] in ("=", ":")]
         or [gap for gap in gaps if not _WORD.match(line, gap.end())]
@@ -163,11 +153,15 @@ def _text_pair(line: str, required: Sequence[str]) -> tuple[str, str]:
     )
     if not gaps:
         return line, ""
-    known = [gap for gap in gaps if match_name(line[: gap.start()].strip('"'), required)]
+    known = [gap for gap in gaps if _follows(gap, declared)]
     gap = known[-1] if known else gaps[0]
     name, value = line[: gap.start()].strip('"'), line[gap.end() :]
     # Where a comma separates, 1,5 is two numbers.
     return name, value.replace(",", ", ") if gap[1] == "," else value
+
+
+def _follows(gap: re.Match[str], names: Sequence[str]) -> bool:
+    return match_name(gap.string[: gap.start()].strip('"'), names) is not None
 
 
 def _collect(

@@ -1,5 +1,6 @@
 """What a worker tells the server about a trial, and what the server answers."""
 
+import math
 import re
 from collections.abc import Collection, Mapping
 
@@ -11,8 +12,8 @@ from manyfront.wire import fields
 MOST_OUTPUTS = 2000
 MOST_REASON = 2000
 
-# Fortran writes F or .FALSE., and R writes NA.
-_NO_FAILURE = ("", "-", "no", "none", "null", "na", "n/a", "false", "f", ".false.")
+# Fortran writes F or .FALSE., R writes NA, and MATLAB NaN.
+_NO_FAILURE = re.compile(r"|-|no|none|null|n/?a|nan|f|false|\.false\.|-?0([.,]0*)?([de][-+]?0+)?")
 _REFUSALS = {
     service.OUTCOME_CONFLICT: errors.ConflictError,
     service.OUTCOME_INVALID: errors.InvalidError,
@@ -25,23 +26,18 @@ def outcome(outputs: object, declared: Collection[str]) -> service.Report:
     if isinstance(outputs, Mapping) and "failure" in outputs and "failure" not in declared:
         if reason := declared_failure(outputs["failure"]):
             return failure(FAULT_DESIGN, reason)
-        if reason is not None:
-            outputs = {name: value for name, value in outputs.items() if name != "failure"}
+        outputs = {name: value for name, value in outputs.items() if name != "failure"}
     return result(outputs)
 
 
-def declared_failure(value: object) -> str | None:
-    """What an entry `failure` says: a reason, or "" for none. None if it is an extra output."""
-    if isinstance(value, str):
-        return "" if value.strip().strip("\"'").casefold() in _NO_FAILURE else value
+def declared_failure(value: object) -> str:
+    """The reason that an entry `failure` gives, or "" if it declares none."""
     if value is None or fields.is_flag(value):
         return "the simulator declared a failure" if value else ""
-    return None
-
-
-def denies_failure(text: str) -> bool:
-    """Whether a text under the heading `failure` is zero or a word for none."""
-    return bool(re.fullmatch(r"0([.,]0*)?", text)) or not declared_failure(text)
+    if isinstance(value, str):
+        return "" if _NO_FAILURE.fullmatch(value.strip().strip("\"'").casefold()) else value
+    code = fields.to_numbers({"failure": value}, "outputs")["failure"]
+    return "" if code == 0 or math.isnan(code) else f"failure {code:g}"
 
 
 def result(outputs: object) -> service.Report:
