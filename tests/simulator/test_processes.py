@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -124,6 +125,21 @@ def test_a_signal_to_a_whole_job_blames_no_design_and_keeps_no_half_result(
     worker.send_signal(number)
     assert worker.wait() == code
     assert states(client.study(project.name)) == ["queued"] * 2
+
+
+def test_a_program_that_winds_up_before_its_keeper_hears_of_the_stop_gives_no_result(
+    project, client
+):
+    project.write(f'mkfifo gate; echo $2 >> "$HERE/started"; read word < gate; {RESULT}')
+    study = client.create_study(project.file)
+    worker = Worker(study, project.simulator(), workers=1)
+    with ThreadPoolExecutor() as threads:
+        running = threads.submit(worker.run)
+        eventually(lambda: project.lines("started"))
+        with open(project.runs / "1/gate", "w"):  # the program goes on once this closes
+            worker.loop.stop()
+        running.result()
+    assert states(study) == ["queued"]
 
 
 def test_a_run_that_another_worker_has_finished_is_stopped(project, server, client):

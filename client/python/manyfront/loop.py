@@ -128,6 +128,10 @@ class Loop:
         self._stop_time = self._stop_time or time.monotonic()
         self.drain()
 
+    @property
+    def stopped(self) -> bool:
+        return self._stop_time is not None
+
     def _coordinate(self) -> None:
         try:
             while self._running or self._outbox or not self._ending:

@@ -12,7 +12,7 @@ from pathlib import Path
 from manyfront import errors
 from manyfront.errors import FileError
 from manyfront.loop import LEASE, SPARE_FAULTS, Ending, Loop, Options
-from manyfront.simulator.attempt import Keeper, read_note
+from manyfront.simulator.attempt import Keeper, RunEnding, read_note
 from manyfront.simulator.folder import make_folder, write_inputs
 from manyfront.simulator.keeper import end_processes
 from manyfront.simulator.settings import Simulator
@@ -30,6 +30,8 @@ from manyfront.wire import reports
 _GRACE = 15.0
 # The next run may take this much longer than the longest so far.
 _RUN_MARGIN = 1.2
+# A run that ends within this many seconds of a stop may have been cut short by the same signal.
+_SIGNAL_LAG = 1.0
 
 _log = logging.getLogger(__name__)
 
@@ -162,11 +164,13 @@ class Worker:
         keeper = self._keepers.get(threading.get_ident())
         if not (keeper and keeper.ready):
             keeper = self._keepers[threading.get_ident()] = Keeper()
-        ending = keeper.run(
-            simulator, folder, trial.id, trial.params, self._spool.note(entry), stop
-        )
-        if ending.killed:
-            stop.wait(1.0)  # whoever killed it may be about to stop this worker too
+        note = self._spool.note(entry)
+        ending = keeper.run(simulator, folder, trial.id, trial.params, note, stop)
+        # A signal may reach the program before this worker, and it may then write what it has and
+        # exit 0. So wait a moment, which is kept small beside the run unless it was plainly killed.
+        stop.wait(_SIGNAL_LAG if ending.killed else min(ending.seconds / 500, _SIGNAL_LAG / 2))
+        if self.loop.stopped and not read_note(note, min_age=_SIGNAL_LAG):
+            ending = RunEnding("stopped", ending.seconds)
         report = judge(simulator, folder, ending)
         # A run that fails at once says nothing of how long a good one takes.
         if not report.HasField("failure") or ending.how == "timed out":
