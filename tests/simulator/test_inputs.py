@@ -97,6 +97,17 @@ def test_a_dakota_driver_works_unchanged_even_if_it_exits_non_zero(project):
     assert project.once(n=2).failure.fault == FAULT_UNCLEAR
 
 
+def test_a_design_is_written_in_the_order_of_the_workers_own_file(project, client):
+    x, y = "x = { low = 0.0, high = 1.0 }", "y = { low = 10.0, high = 11.0 }"
+    table = 'command = ["./run.sh"]\ndakota = true'
+    project.write("""awk 'NR == 2 { print $1 }' "$1" > "$2" """, table, variables=y)
+    client.create_study(project.file)
+    project.file.write_text(project.file.read_text().replace(f"{x}\n{y}", f"{y}\n{x}"))
+    (trial,) = project.work(client).trials()
+    assert trial.outputs["f"] == trial.params["y"]
+    assert list(json.loads((project.runs / "1/params.json").read_text())) == ["y", "x"]
+
+
 @pytest.mark.parametrize(
     ("body", "fault", "words"),
     [

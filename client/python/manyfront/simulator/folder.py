@@ -24,6 +24,7 @@ def make_folder(runs: Path, name: str) -> Path:
 
 
 def write_inputs(simulator: Simulator, folder: Path, trial_id: int, params: Values) -> None:
+    params = {name: params[name] for name in simulator.variables}  # the server's order may differ
     for name, source in simulator.copies.items():
         if source.is_dir():
             shutil.copytree(source, _vacate(folder, name), dirs_exist_ok=True)
