@@ -213,6 +213,13 @@ def test_an_undeclared_column_may_cast_doubt_on_a_number_but_never_changes_it(
     assert study.trials()[-1].outputs["f"] == 12.345
 
 
+def test_a_listed_whole_number_past_a_doubles_reach_is_read_exactly(client, command, name):
+    study = client.create_study(spec(name, variables={"x": {"choices": [2**53 + 1, 2**53 + 3]}}))
+    Path("old.csv").write_text(f"x,f,g\n{2**53 + 1},1,2\n")
+    assert command("import", name, "old.csv").code == 0
+    assert study.trial(1).params == {"x": 2**53 + 1}
+
+
 def test_a_label_says_nothing_of_how_numbers_are_written(client, command, name):
     study = client.create_study(spec(name, variables={"x": {"choices": ["1.000.000", "other"]}}))
     Path("old.csv").write_text("x,f,g\n1.000.000,12.345,2\n")

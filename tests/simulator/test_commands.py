@@ -63,6 +63,17 @@ def test_a_dry_run_writes_the_folder_and_starts_nothing(project, command, server
     assert not project.lines("started")
 
 
+def test_check_notes_a_format_that_is_too_coarse_to_tell_designs_apart(project, command):
+    variables = "gap = { low = 1e-6, high = 1e-4, log = true }\nv = { values = [2, 2.4, 100] }"
+    words = '"<<x:.3f>>", "<<gap:8.3f>>", "<<gap:.2e>>", "<<v:.0f>>"'
+    project.write(RESULT, f'command = ["./run.sh", {words}]\ntimeout = 9', variables=variables)
+    text = command("check", "study.toml", "--dry-run", "--set", "v=2")[1]
+    assert [line for line in text.splitlines() if line.startswith("Note")] == [
+        "Note: <<gap:8.3f>> gives 0.000 for both 1e-06 and 0.0001.",
+        "Note: <<v:.0f>> gives 2 for both 2 and 2.4.",
+    ]
+
+
 def test_check_takes_a_list_of_values_and_names_one_out_of_bounds(project, command):
     project.write(RESULT, "timeout = 60", variables='label = { choices = ["a", "b,c=d"] }')
     flags = ["study.toml", "--dry-run", "--json", "--set"]

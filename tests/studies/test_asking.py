@@ -58,6 +58,17 @@ def test_the_budget_is_met_exactly_and_can_be_raised(create):
     assert [trial.id for trial in study.ask(50)] == [11, 12, 13]
 
 
+def test_an_exhausted_space_says_how_to_run_its_abandoned_designs(create):
+    study = create(variables=[{"name": "x", "integer": {"low": 0, "high": 1}}])
+    _, second = study.ask(2)
+    assert "abandoned" not in study.call("Ask").detail
+    for _ in range(3):
+        study.report(second, failure={"fault": "FAULT_MACHINE"})
+        reply = study.call("Ask")
+        second = reply.trials[0] if reply.trials else None
+    assert "To run the abandoned ones" in reply.detail
+
+
 def test_a_small_space_is_handed_out_once_and_then_exhausted(create):
     study = create(
         variables=[

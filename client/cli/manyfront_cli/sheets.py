@@ -235,7 +235,7 @@ class Sheet:
     def _member(self, row: Row, name: str) -> object:
         """Find a list's member by its label or, rounded or not, by its number."""
         text, members = row.cells[name], self._members[name]
-        labels: dict[str, object] = {str(m).lower(): m for m in members if isinstance(m, bool)}
+        labels: dict[str, object] = {str(m).lower(): m for m in members if isinstance(m, int)}
         labels |= {m: m for m in members if isinstance(m, str)}
         if (label := match_name(text, list(labels))) is not None:
             return labels[label]

@@ -146,7 +146,7 @@ def _try(
     show(
         {"Folder": folder, "Written": [", ".join(written), *lines], "Command": shlex.join(command)}
     )
-    for remark in _remarks(simulator):
+    for remark in _remarks(simulator, spec):
         warn(f"Note: {remark}")
     if dry_run:
         return facts
@@ -179,7 +179,7 @@ def _filled_lines(simulator: Simulator, values: Values) -> list[str]:
     return lines[:_SHOWN] + [f"and {len(lines) - _SHOWN:,} more"] * (len(lines) > _SHOWN)
 
 
-def _remarks(simulator: Simulator) -> Iterator[str]:
+def _remarks(simulator: Simulator, spec: StudySpec) -> Iterator[str]:
     texts = [template.text for template in simulator.templates.values()]
     text = "\n".join([*texts, *simulator.command, *simulator.environment.values()])
     for name in sorted(spaced_names_in(text).intersection(simulator.variables)):
@@ -187,8 +187,29 @@ def _remarks(simulator: Simulator) -> Iterator[str]:
     used = names_in(text)
     if texts and (unused := [name for name in simulator.variables if name not in used]):
         yield f"no placeholder names {', '.join(unused)}, so only {PARAMS} has the value."
+    for name, variable in studyfile.to_table(spec)["variables"].items():
+        for placeholder in sorted(text for text in used if text.rpartition(":")[0] == name):
+            yield from _format_remarks(f"<<{placeholder}>>", name, variable)
     if simulator.timeout is None:
         yield "there is no timeout, so a run that hangs holds its worker for good."
+
+
+def _format_remarks(placeholder: str, name: str, variable: dict[str, Any]) -> Iterator[str]:
+    """Try a format on other values than the one design's."""
+    values = variable.get("values") or variable.get("choices")
+    if not values:
+        low, high = variable["low"], variable["high"]
+        values = [low, high]
+        if not variable.get("integer"):
+            values.append(
+                low * (high / low) ** 0.1 if variable.get("log") else 0.9 * low + 0.1 * high
+            )
+    written: dict[str, object] = {}
+    for value in values:
+        text = fill(placeholder, {name: value}, f"with {name} = {brief(value)}")
+        if (other := written.setdefault(text, value)) != value:
+            yield f"{placeholder} gives {text.strip()} for both {brief(other)} and {brief(value)}."
+            return
 
 
 def _reading(simulator: Simulator, spec: StudySpec, name: str, value: float) -> str:

@@ -20,8 +20,11 @@ def ending(definition: Definition, progress: Progress) -> tuple[api.Shortage.Val
             "to the hypervolume; resume to go on."
         )
     if progress.exhausted:
+        advice = " To run the abandoned ones, queue them as repeats." * (
+            progress.counts.abandoned > 0
+        )
         return api.SHORTAGE_SPACE_EXHAUSTED, (
-            "The space is exhausted: no design is left that has not been handed out."
+            f"The space is exhausted: no design is left that has not been handed out.{advice}"
         )
     return None
 
