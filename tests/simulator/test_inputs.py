@@ -115,6 +115,8 @@ def test_a_design_is_written_in_the_order_of_the_workers_own_file(project, clien
         ("return {'failure': 'no mesh'}", FAULT_DESIGN, "no mesh"),
         ("import numpy; return {'f': 1, 'failure': numpy.True_}", FAULT_DESIGN, "declared"),
         ("import numpy; return {'f': numpy.complex64(1 + 2j)}", FAULT_UNCLEAR, "complex64"),
+        ("return {'failure': ValueError('no mesh')}", FAULT_DESIGN, "no mesh"),
+        ("return {'f': 1.5, 'by_node': {(1, 2): 3}}", None, ""),
         ("return 1 / 0", FAULT_UNCLEAR, "ZeroDivisionError"),
         ("return 1", FAULT_UNCLEAR, "must return a dict"),
         ("pass\nimport nowhere", FAULT_MACHINE, "No module named 'nowhere'"),

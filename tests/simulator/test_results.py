@@ -120,6 +120,11 @@ def test_an_echoed_variable_does_not_pass_for_an_output_in_another_case():
         ('{"mass": null, "peak stress": 1}', "'null' is not a number"),
         ('{"mass": 1,5, "peak stress": 1}', "not JSON near .*1,5"),
         ("[1, 2]", "one object"),
+        ('{"mass": 1, "peak stress": 1, "failure": ["no mesh"]}', "failure must be text"),
+        ('{"mass": 1, "peak stress": 1, "failure": {"seen": false}}', "failure must be text"),
+        ("mass 0\npeak stress 0\nfailure no mesh at step 12", "may be a failure or another"),
+        ("mass 0\npeak stress 0\nfailure solver error: no mesh", "may be a failure or another"),
+        ("mass 1\npeak stress 2\nfailure load 1200", "may be a failure or another"),
         ("mass,1,5\npeak stress,1", "'1, 5' is not a number"),
         ("mass,peak stress\n1,5,2", "3 cells"),
         ("mass,peak stress\n1,2\n3,4", "2 rows"),
@@ -149,6 +154,7 @@ WITH_FAILURE = [
             layout.format(reason)
             for layout in WITH_FAILURE
             for reason in ("no mesh", "no mesh at step 12", "solver error: no mesh")
+            if reason == "no mesh" or "failure {}" not in layout  # see the files in doubt
         ),
         "mass,peak stress,failure\n,,no mesh",
         "FAILED: no mesh\nmass 1",
@@ -167,8 +173,8 @@ def test_a_program_can_say_that_there_was_no_failure(layout, word):
     assert read(layout.format(word)) == {"mass": 1, "peak stress": 2}
 
 
-@pytest.mark.parametrize("value", ["true", "1", "0.8", '["no mesh"]', '{"code": 3}'])
-def test_a_failure_may_be_a_flag_a_code_or_an_object(value):
+@pytest.mark.parametrize("value", ["true", "1", "0.8"])
+def test_a_failure_may_be_a_flag_or_a_code(value):
     with pytest.raises(DeclaredFailureError):
         read(f'{{"mass": 1, "peak stress": 2, "failure": {value}}}')
     with pytest.raises(DeclaredFailureError):
@@ -177,11 +183,29 @@ def test_a_failure_may_be_a_flag_a_code_or_an_object(value):
 
 @pytest.mark.parametrize(
     "line",
-    ["Failure load 1200", "failure index = 0.8", "failure mode = buckling", "Failed cells: 0"],
+    [
+        *["Failure load\t1200", "failure load,1200", "failure load: 1200 N", "Failed cells 3"],
+        *["failure load factor = 1.8", "failure index (Tsai-Wu) = 0.4", "failure mode = buckling"],
+    ],
 )
-def test_a_name_that_starts_with_the_word_is_no_failure(line):
-    assert read(f"{line}\nmass 1\npeak stress 2")["mass"] == 1
+def test_a_later_name_that_starts_with_the_word_is_no_failure(line):
     assert read(f"mass 1\npeak stress 2\n{line}")["mass"] == 1
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "FAILED at step 0",
+        "FAIL converged=no",
+        "FAILED, r = NaN",
+        "FAILURE!",
+        "Failure:",
+        "failure code 3",
+    ],
+)
+def test_a_first_line_that_starts_with_the_word_is_a_failure_however_it_ends(line):
+    with pytest.raises(DeclaredFailureError):
+        read(f"{line}\nmass 0\npeak stress 0")
 
 
 def test_a_declared_output_is_no_failure_whatever_its_name():
@@ -226,8 +250,8 @@ def test_a_pattern_chooses_among_matches_only_when_told_how():
     "other",
     [
         *["CD0 = 0.021", "CD0=0.021", "CDp: 3", "CD_2 = 3", "CD-2 = 3", "XCD = 3", "WING_CD 3"],
-        *["CL/CD = 55", "CL^1.5 / CD = 55", "(CL)/CD 55", "wing.CD = 3", "x-CD 3", "2*CD = 3"],
-        *["W12CD = 3", "CL/ CD = 55", "CL  /  CD = 55", "ratio 1/CD = 80", "CD 2 = 3", "CD 2: 3"],
+        *["CL/CD = 55", "CL^1.5/CD = 55", "(CL)/CD 55", "wing.CD = 3", "x-CD 3", "2*CD = 3"],
+        *["W12CD = 3", "ratio 1/CD = 80", "CD 2 = 3", "CD 2: 3"],
     ],
 )
 def test_a_label_is_not_found_within_a_longer_one(other):
@@ -237,7 +261,7 @@ def test_a_label_is_not_found_within_a_longer_one(other):
 
 
 @pytest.mark.parametrize(
-    "last", ["CL = 0.5 / CD = 2", "CL 0.5 / CD 2", "b=3 m / CD=2", "CL=1/CD=2"]
+    "last", ["CL = 0.5 / CD = 2", "CL 0.5 / CD 2", "b=3 N/mm2 / CD=2", "CL=1/CD=2"]
 )
 def test_a_slash_after_a_value_parts_two_entries(last):
     assert pick("CD", f"CD = 0.9\n{last}", take="last") == 2
@@ -279,6 +303,9 @@ def test_cells_that_look_like_grouped_thousands_are_read_by_a_pattern_that_names
         ("CD", "CD 1.5 x 10^2", "takes '1.5' out of"),
         ("CD", "CD 1.5 x 10-3", "takes '1.5' out of"),
         (r"CD ([\d.]+)", "CD 0.15E 02", "takes '0.15' out of"),
+        ("CD", "CL / CD = 55", "part of a ratio"),
+        ("CD", "CL/ CD = 55", "part of a ratio"),
+        ("CD", "converged / CD = 0.3", "part of a ratio"),
         ("CD,", "CD,1,5", "may be two numbers"),
     ],
 )

@@ -77,7 +77,7 @@ class Sheet:
             status = row.cells[state].strip().lower() if exported else ""
             if asked and self._is_blank(row):
                 return None
-            if status in _WITHOUT_RESULT and not self._lacking(row, _NO_VALUE):
+            if status in _WITHOUT_RESULT and not self._lacking(row, (*_NO_VALUE, "inf", "-inf")):
                 self.filled_in.append(row.line)
             if status == TrialState.FAILED:
                 outputs, failure = self._numbers(row), row.cells.get(reason) or "failed"

@@ -110,7 +110,7 @@ def import_results(
             f"{sheet.filled_in[0]}, do not count until you clear their state."
         )
     if known and sheet.extras:
-        warn("Known rows keep the outputs that they had. To add a column, import into a new study.")
+        warn("Rows that were known keep the outputs that they had, and gain no extra one.")
     counts = {"added": added, "known": known, "left_out": sheet.open_rows}
     rest = ", {left_out} open or withdrawn and so left out" if sheet.open_rows else ""
     _report(sheet, counts, json, "{added} added, {known} known already" + rest + ".")

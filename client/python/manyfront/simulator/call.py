@@ -23,7 +23,7 @@ def main(target: str, study_folder: str) -> int:
     outputs = function(json.loads(Path("params.json").read_bytes()))
     if not isinstance(outputs, Mapping):
         sys.exit(f"{target} returned {outputs!r}: it must return a dict of name to number")
-    results.write_text(json.dumps(dict(outputs), default=_plain))
+    results.write_text(json.dumps(dict(outputs), default=_plain, skipkeys=True))
     return 0
 
 
@@ -33,7 +33,7 @@ def _plain(value: object) -> object:
         if not getattr(value, "imag", 0):  # float() would drop it
             number = float(value)  # type: ignore[arg-type]
             return bool(number) if getattr(value, "dtype", None) == "bool" else number
-    return f"a {type(value).__name__}"
+    return repr(value) if isinstance(value, Exception) else f"a {type(value).__name__}"
 
 
 if __name__ == "__main__":

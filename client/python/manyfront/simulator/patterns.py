@@ -17,9 +17,10 @@ _PUNCTUATION = re.compile(r"[,;](?:\s|\Z)")
 _NEXT_WORD = re.compile(r"[ \t]*[=:]?[ \t]*(\S*?)[,;]?(?:\s|\Z)")
 # What joins a label to a longer one, as in `BIOMASS`, `W1MASS`, `wing.mass` or `CL/CD`. Digits
 # alone may be a printer's code.
-_LABEL_STARTS_EARLIER = re.compile(r"(?:[^\W\d][0-9]*[-.]?|[\w)\]](?:[*^]| */ *))\Z")
-# But in `CL = 0.5 / CD = 0.3` the slash parts two entries.
-_ENTRY_ENDS = re.compile(r"(?:[=:] *-?[0-9.]\S*?|\s-?[0-9.]\S*(?= ))(?: \w+)? */ *\Z")
+_LABEL_STARTS_EARLIER = re.compile(r"(?:[^\W\d][0-9]*[-.]?|[\w)\]][*^/])\Z")
+# But in `CL = 0.5 / CD = 0.3` the slash parts two entries, and in `done / CD = 0.3` it may.
+_ENTRY_ENDS = re.compile(r"(?:[=:] *-?[0-9.]\S*?|\s-?[0-9.]\S*(?= ))(?: \S+)? */ *\Z")
+_SPACED_SLASH = re.compile(r"[\w)\]](?: +/ *|/ +)\Z")
 _LABEL_GOES_ON = re.compile(
     r"(?<=\w)(?:[^\s=:,;]{1,100}[ \t]*[=:]|[ \t]+[0-9]+[ \t]*(?:=(?!>)|: +[-+.0-9]))"
 )
@@ -50,9 +51,8 @@ class Pattern:
 
 def extract(pattern: Pattern, text: str, name: str) -> float:
     """Return the output `name` from the text of the pattern's file."""
-    matches = pattern.expression.finditer(text)
-    spans = [_span(match) for match in matches if match.re.groups or _is_whole_label(match)]
-    if not spans:
+    matches = [m for m in pattern.expression.finditer(text) if m.re.groups or _is_whole_label(m)]
+    if not matches:
         written = pattern.expression.pattern
         if pattern.expression.search(text):
             hint = ", except as part of a longer label"
@@ -61,18 +61,16 @@ def extract(pattern: Pattern, text: str, name: str) -> float:
         raise FileError(
             f"{pattern.file} has no output {quote(name)}: nothing matches '{written}'{hint}"
         )
-    marks = find_marks(text[start:end] for start, end in spans)
+    marks = find_marks(text[start:end] for start, end in map(_span, matches))
     names_comma = "," in re.sub(r"\{[0-9]*,[0-9]*\}", "", pattern.expression.pattern)
     values = []
-    for start, end in {"first": spans[:1], "last": spans[-1:]}.get(pattern.take, spans):
+    for match in {"first": matches[:1], "last": matches[-1:]}.get(pattern.take, matches):
+        start, end = _span(match)
         try:
             values.append(parse_number(text[start:end], marks))
             _refuse_part(text, start, end, names_comma)
-            if not pattern.expression.groups and _TOUCHES_LABEL.match(text, start):
-                raise NumberError(
-                    f"{quote(text[start:end])} touches the label, and may be part of it. End the"
-                    r" pattern with \s to skip such labels, or with (\S+) to take the number."
-                )
+            if not match.re.groups:
+                _refuse_doubtful_label(match, start, end)
         except NumberError as error:
             line = text.count("\n", 0, start) + 1
             raise FileError(f"{pattern.file}, line {line}: {name}: {error}") from None
@@ -96,13 +94,31 @@ def _escaped(text: str) -> str:
 def _is_whole_label(match: re.Match[str]) -> bool:
     """Not `MASS` in `BIOMASS 2` or `MASS 1 = 7`, nor `1 FREQ` in `11 FREQ`."""
     text, start = match.string, match.start()
-    first, before = text[start : start + 1], text[max(start - 40, 0) : start]
+    first, before = text[start : start + 1], _before(match)
     if first.isdigit():
         starts_earlier = before[-1:].isdigit()
     else:
         joined = first.isidentifier() and _LABEL_STARTS_EARLIER.search(before[-12:])
         starts_earlier = bool(joined) and not _ENTRY_ENDS.search(before)
     return not (starts_earlier or _LABEL_GOES_ON.match(text, match.end()))
+
+
+def _refuse_doubtful_label(match: re.Match[str], start: int, end: int) -> None:
+    if _TOUCHES_LABEL.match(match.string, start):
+        raise NumberError(
+            f"{quote(match.string[start:end])} touches the label, and may be part of it. End the"
+            r" pattern with \s to skip such labels, or with (\S+) to take the number."
+        )
+    before = _before(match)
+    if match[0][:1].isalpha() and _SPACED_SLASH.search(before) and not _ENTRY_ENDS.search(before):
+        raise NumberError(
+            "the label follows a slash, and may be part of a ratio. Start the pattern with what"
+            " comes before the label that you mean."
+        )
+
+
+def _before(match: re.Match[str]) -> str:
+    return match.string[max(match.start() - 40, 0) : match.start()]
 
 
 def _span(match: re.Match[str]) -> tuple[int, int]:
@@ -141,7 +157,7 @@ def _refuse_part(text: str, start: int, end: int, names_comma: bool) -> None:
         whole = re.split(r"(?a)\s", before)[-1] + word + re.split(r"(?a)\s", after)[0]
         raise NumberError(
             f"the pattern takes {quote(word)} out of {quote(whole)}. Let it take the whole"
-            r" number, for example with (\S+)."
+            r" number, for example with (\S+), or with ([^,\s]+) where commas separate."
         )
 
 

@@ -15,8 +15,9 @@ from manyfront.wire.reports import declared_failure
 T = TypeVar("T")
 
 _GAP = re.compile(r"\s*([=:,;])\s*|\s+")
-# All that follows the word is the reason, but `failure load 1200` and `failure mode = x` are names.
-_REASON = re.compile(r"(?i)failure(?! +[^\W\d]\w* *(?:=|:? *[-+.0-9]\S*\Z))[\s=:,;]+(.*)")
+_FAILS = re.compile(r"(?i)(fail(?:ed|ure)?)\b([\s=:,;]*)(.*)")  # the word, a gap and the rest
+# The rest of `failure load factor = 1.8`, which is another entry.
+_NAMED_VALUE = re.compile(r"[^=:,;\t]+(?:=|[:,;\t] *[-+.0-9])")
 _WORD = re.compile(r"(?!(?:nan[qs]?|inf|infinity)\b)[^\W\d]", re.IGNORECASE)
 
 
@@ -35,7 +36,7 @@ def parse_results(
         raise FileError(f"{source} is empty")
     declared = [*required, *variables]
     if text.lstrip()[0] in "{[" and not re.match(r"\s*\[[^\W\d][^\n]*\]\s*\n", text):
-        entries = _heed_failure(_json_entries(text, source), declared)
+        entries = _heed_failure(_json_entries(text, source), source, declared)
         pairs = [(name, _json_text(value)) for name, value in entries]
         return _collect(pairs, source, required, variables, Marks())
     lines = [line.strip() for line in text.split("\n")]
@@ -51,8 +52,8 @@ def parse_results(
             )
         pairs = list(table.rows[0].cells.items())
     else:
-        pairs = [_text_pair(line, declared) for line in lines if line and line[0] not in "#!%"]
-    pairs = _heed_failure(pairs, declared)
+        pairs = [_entry(line, source, declared) for line in lines if line and line[0] not in "#!%"]
+    pairs = _heed_failure(pairs, source, declared)
     folded = set(map(fold, declared))
     numbers = [value for name, value in pairs if fold(name) in folded]
     marks = find_marks(numbers, (value for _, value in pairs))
@@ -90,19 +91,44 @@ def parse_dakota(text: str, source: str, names: Sequence[str]) -> dict[str, floa
 
 def _announces_failure(line: str, declared: Sequence[str]) -> bool:
     """Whether a first line is like `FAILED: no mesh`, and not a header, an output or `failed 0`."""
-    if not re.match(r"(?i)fail(ed)?\b|failure\Z", line) or _is_header(line, declared):
+    words = _failure_words(line, declared)
+    if not words or _is_header(line, declared):
         return False
-    name, value = _text_pair(line, declared)
-    return not match_name(name, declared) and (not value or bool(declared_failure(value)))
+    return bool(declared_failure(words[3])) if words[3] else "=" not in words[2]
 
 
-def _heed_failure(entries: Sequence[tuple[str, T]], names: Sequence[str]) -> list[tuple[str, T]]:
+def _failure_words(line: str, declared: Sequence[str]) -> re.Match[str] | None:
+    """The parts of a line that starts with a word for failing, and gives no declared name."""
+    words = _FAILS.fullmatch(_bare(line))
+    return None if words and match_name(_text_pair(line, declared)[0], declared) else words
+
+
+def _entry(line: str, source: str, declared: Sequence[str]) -> tuple[str, str]:
+    """A line's name and value, where all that follows the name `failure` is its value."""
+    words = _failure_words(line, declared)
+    if not words or words[1].lower() != "failure":
+        return _text_pair(line, declared)
+    if not words[2].strip(" ") and _WORD.match(words[3]):
+        if _NAMED_VALUE.match(words[3]):
+            return _text_pair(line, declared)
+        if re.search("[0-9:]", words[3]):
+            raise FileError(
+                f"{source}: {quote(line)} may be a failure or another value. Write"
+                " `failure = REASON` or `NAME = VALUE`."
+            )
+    return "failure", words[3]
+
+
+def _heed_failure(
+    entries: Sequence[tuple[str, T]], source: str, names: Sequence[str]
+) -> list[tuple[str, T]]:
     """Raise what an entry `failure` declares, or drop one that declares none."""
     if match_name("failure", names):
         return list(entries)
-    for name, value in entries:
-        verdict = bool(value) if isinstance(value, list | tuple) else value
-        if fold(name) == "failure" and (reason := declared_failure(verdict)):
+    for value in (value for name, value in entries if value and fold(name) == "failure"):
+        if isinstance(value, list | tuple):
+            raise FileError(f"{source}: failure must be text, true or false, not a list or object")
+        if reason := declared_failure(value):
             raise DeclaredFailureError(reason)
     return [(name, value) for name, value in entries if fold(name) != "failure"]
 
@@ -142,10 +168,8 @@ def _is_header(line: str, required: Sequence[str]) -> bool:
 
 def _text_pair(line: str, declared: Sequence[str]) -> tuple[str, str]:
     """Split a line at the likeliest gap, since a name may have spaces and a value a comma."""
-    line = re.split(r"\s[#!]", line, maxsplit=1)[0].rstrip(" \t,;")
+    line = _bare(line)
     gaps = list(_GAP.finditer(line[:300]))
-    if (reason := _REASON.fullmatch(line)) and not any(_follows(gap, declared) for gap in gaps):
-        return "failure", reason[1]
     gaps = (
         [gap for gap in gaps if gap[1] in ("=", ":")]
         or [gap for gap in gaps if not _WORD.match(line, gap.end())]
@@ -153,15 +177,16 @@ def _text_pair(line: str, declared: Sequence[str]) -> tuple[str, str]:
     )
     if not gaps:
         return line, ""
-    known = [gap for gap in gaps if _follows(gap, declared)]
+    known = [gap for gap in gaps if match_name(line[: gap.start()].strip('"'), declared)]
     gap = known[-1] if known else gaps[0]
     name, value = line[: gap.start()].strip('"'), line[gap.end() :]
     # Where a comma separates, 1,5 is two numbers.
     return name, value.replace(",", ", ") if gap[1] == "," else value
 
 
-def _follows(gap: re.Match[str], names: Sequence[str]) -> bool:
-    return match_name(gap.string[: gap.start()].strip('"'), names) is not None
+def _bare(line: str) -> str:
+    """The line without a comment, or the sign that ends a statement."""
+    return re.split(r"\s[#!]", line, maxsplit=1)[0].rstrip(" \t,;")
 
 
 def _collect(
