@@ -251,7 +251,14 @@ def test_a_pattern_chooses_among_matches_only_when_told_how():
     [
         *["CD0 = 0.021", "CD0=0.021", "CDp: 3", "CD_2 = 3", "CD-2 = 3", "XCD = 3", "WING_CD 3"],
         *["CL/CD = 55", "CL^1.5/CD = 55", "(CL)/CD 55", "wing.CD = 3", "x-CD 3", "2*CD = 3"],
-        *["W12CD = 3", "ratio 1/CD = 80", "CD 2 = 3", "CD 2: 3"],
+        *[
+            "W12CD = 3",
+            "CL = 1 CL/CD = 55",
+            "a=1,CL/CD=55",
+            "ratio 1/CD = 80",
+            "CD 2 = 3",
+            "CD 2: 3",
+        ],
     ],
 )
 def test_a_label_is_not_found_within_a_longer_one(other):
@@ -260,9 +267,7 @@ def test_a_label_is_not_found_within_a_longer_one(other):
         pick("CD", other)
 
 
-@pytest.mark.parametrize(
-    "last", ["CL = 0.5 / CD = 2", "CL 0.5 / CD 2", "b=3 N/mm2 / CD=2", "CL=1/CD=2"]
-)
+@pytest.mark.parametrize("last", ["CL = 0.5 / CD = 2", "CL 0.5 / CD 2", "CL=1/CD=2"])
 def test_a_slash_after_a_value_parts_two_entries(last):
     assert pick("CD", f"CD = 0.9\n{last}", take="last") == 2
 
@@ -304,6 +309,7 @@ def test_cells_that_look_like_grouped_thousands_are_read_by_a_pattern_that_names
         ("CD", "CD 1.5 x 10-3", "takes '1.5' out of"),
         (r"CD ([\d.]+)", "CD 0.15E 02", "takes '0.15' out of"),
         ("CD", "CL / CD = 55", "part of a ratio"),
+        ("CD", "CL = 1 CL / CD = 55", "part of a ratio"),
         ("CD", "CL/ CD = 55", "part of a ratio"),
         ("CD", "converged / CD = 0.3", "part of a ratio"),
         ("CD,", "CD,1,5", "may be two numbers"),

@@ -19,7 +19,7 @@ _NEXT_WORD = re.compile(r"[ \t]*[=:]?[ \t]*(\S*?)[,;]?(?:\s|\Z)")
 # alone may be a printer's code.
 _LABEL_STARTS_EARLIER = re.compile(r"(?:[^\W\d][0-9]*[-.]?|[\w)\]][*^/])\Z")
 # But in `CL = 0.5 / CD = 0.3` the slash parts two entries, and in `done / CD = 0.3` it may.
-_ENTRY_ENDS = re.compile(r"(?:[=:] *-?[0-9.]\S*?|\s-?[0-9.]\S*(?= ))(?: \S+)? */ *\Z")
+_ENTRY_ENDS = re.compile(r"(?:[=:] *-?[0-9.][-+0-9.eEdD]* *|\s-?[0-9.][-+0-9.eEdD]* +)/ *\Z")
 _SPACED_SLASH = re.compile(r"[\w)\]](?: +/ *|/ +)\Z")
 _LABEL_GOES_ON = re.compile(
     r"(?<=\w)(?:[^\s=:,;]{1,100}[ \t]*[=:]|[ \t]+[0-9]+[ \t]*(?:=(?!>)|: +[-+.0-9]))"
