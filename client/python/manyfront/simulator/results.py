@@ -177,7 +177,8 @@ def _text_pair(line: str, declared: Sequence[str]) -> tuple[str, str]:
     )
     if not gaps:
         return line, ""
-    known = [gap for gap in gaps if match_name(line[: gap.start()].strip('"'), declared)]
+    # The first gap is taken anyway, which spares most lines a search among thousands of names.
+    known = [gap for gap in gaps[1:] if match_name(line[: gap.start()].strip('"'), declared)]
     gap = known[-1] if known else gaps[0]
     name, value = line[: gap.start()].strip('"'), line[gap.end() :]
     # Where a comma separates, 1,5 is two numbers.
