@@ -88,11 +88,11 @@ def test_a_function_that_always_raises_pauses_the_study_and_costs_no_budget(clie
 
 
 def test_a_declared_failure_is_the_designs_however_often_it_comes(client, name):
-    study = client.create_study(spec(name, budget=13))
-    failures = iter(["no mesh"] * 10 + [None, 0, 3])
+    study = client.create_study(spec(name, budget=14))
+    failures = iter(["no mesh"] * 10 + [None, "", 0, 3])
     study.optimize(lambda params: simulate(params) | {"failure": next(failures)})
     assert [trial.reason for trial in study.trials("failed")] == ["no mesh"] * 10 + ["failure 3"]
-    assert [t.outputs.get("failure") for t in study.trials("completed")] == [None, None]
+    assert [t.outputs.get("failure") for t in study.trials("completed")] == [None, None, None]
 
 
 def test_an_extra_that_is_no_number_costs_no_result(client, name):
