@@ -171,13 +171,8 @@ def _split(text: str, separator: str, source: str) -> Records:
 def _read_workbook(
     data: bytes, source: str, required: Sequence[str], optional: Sequence[str], units: Units
 ) -> Table:
-    def records(sheet: Reading) -> Records:
-        return ((line, unguarded(cells)) for line, cells in sheet())
-
     with workbooks.sheets(data, source) as sheets:
-        readings = {
-            title: _without_units(partial(records, sheet), units) for title, sheet in sheets.items()
-        }
+        readings = {title: _without_units(sheet, units) for title, sheet in sheets.items()}
         found = {title: _find_header(readings[title], required or optional)[0] for title in sheets}
         best = [title for title in found if found[title] == max(found.values())]
         if len(best) > 1 and found[best[0]] >= max(len(required), 1):

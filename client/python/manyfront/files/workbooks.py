@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from manyfront.errors import FileError
+from manyfront.files.safe_csv import unguarded
 
 Records = Iterator[tuple[int, list[str]]]  # each row's line and cells
 Reading = Callable[[], Records]  # which starts at the top each time
@@ -47,7 +48,7 @@ def _is_calculated(file: io.BytesIO) -> bool:
 def _records(sheet: Any) -> Records:
     sheet.reset_dimensions()  # some programs state them wrongly
     for line, cells in enumerate(sheet.iter_rows(), 1):
-        yield line, [_text(cell) for cell in cells]
+        yield line, unguarded([_text(cell) for cell in cells])
 
 
 def _text(cell: Any) -> str:

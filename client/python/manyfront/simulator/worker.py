@@ -31,7 +31,7 @@ _GRACE = 15.0
 # The next run may take this much longer than the longest so far.
 _RUN_MARGIN = 1.2
 # A run that ends within this many seconds of a stop may have been cut short by the same signal.
-_SIGNAL_LAG = 1.0
+_NEAR_STOP = 1.0
 
 _log = logging.getLogger(__name__)
 
@@ -168,8 +168,8 @@ class Worker:
         ending = keeper.run(simulator, folder, trial.id, trial.params, note, stop)
         # A signal may reach the program before this worker, and it may then write what it has and
         # exit 0. So wait a moment, which is kept small beside the run unless it was plainly killed.
-        stop.wait(_SIGNAL_LAG if ending.killed else min(ending.seconds / 500, _SIGNAL_LAG / 2))
-        if self.loop.stopped and not read_note(note, min_age=_SIGNAL_LAG):
+        stop.wait(_NEAR_STOP if ending.killed else min(ending.seconds / 500, _NEAR_STOP / 2))
+        if self.loop.stopped and not read_note(note, min_age=_NEAR_STOP):
             ending = RunEnding("stopped", ending.seconds)
         report = judge(simulator, folder, ending)
         # A run that fails at once says nothing of how long a good one takes.

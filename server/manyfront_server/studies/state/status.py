@@ -20,12 +20,10 @@ def ending(definition: Definition, progress: Progress) -> tuple[api.Shortage.Val
             "to the hypervolume; resume to go on."
         )
     if progress.exhausted:
-        advice = " To run the abandoned ones, queue them as repeats." * (
-            progress.counts.abandoned > 0
-        )
-        return api.SHORTAGE_SPACE_EXHAUSTED, (
-            f"The space is exhausted: no design is left that has not been handed out.{advice}"
-        )
+        reason = "The space is exhausted: no design is left that has not been handed out."
+        if progress.counts.abandoned:
+            reason += " To run the abandoned ones, queue them as repeats."
+        return api.SHORTAGE_SPACE_EXHAUSTED, reason
     return None
 
 
