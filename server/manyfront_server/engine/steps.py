@@ -1,10 +1,12 @@
 """What the service asks of a state: the next designs, when to select, and what to show."""
 
+from collections.abc import Callable
+
 from manyfront_server.engine.breeding import Fresh, propose_plainly, still_to_sample
 from manyfront_server.engine.methods import method_of
 from manyfront_server.engine.operators.mating import feasible_count
 from manyfront_server.engine.plan import Plan
-from manyfront_server.engine.types import Evidence, Floats, Proposal, State, Summary
+from manyfront_server.engine.types import Bools, Evidence, Floats, Proposal, State, Summary
 
 _SELECTIONS_PER_GENERATION = 8
 _MOST_PREFETCHED = 16
@@ -52,6 +54,24 @@ def propose(
     from manyfront_server.engine import assist
 
     return assist.propose(plan, state, count, fresh, evidence)
+
+
+def propose_with_fidelities(
+    plan: Plan,
+    state: State,
+    count: int,
+    fresh: Callable[[Floats, int], Bools],
+    evidence: Evidence,
+    cost_left: float,
+) -> Proposal:
+    """Returns up to `count` designs, each with a fidelity, that cost `cost_left` at most.
+
+    They are fewer only when less than 1 is then left, or no more can be found at the last fidelity.
+    `fresh` says which rows have never been handed out at that fidelity, and claims them.
+    """
+    from manyfront_server.engine.assist import fidelities
+
+    return fidelities.propose(plan, state, count, fresh, evidence, cost_left)
 
 
 def summary(plan: Plan, state: State) -> Summary:

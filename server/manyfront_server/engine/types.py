@@ -178,12 +178,16 @@ class Evidence:
         failed: (rows, variables) designs that the simulator could not evaluate.
         pending: (rows, variables) designs that are still out.
         formulas: None if every objective and constraint is simulated.
+        cheaper: the same for each cheaper fidelity, cheapest first. The rest is of the last one.
+        cost: of one run at this fidelity, where one at the last costs 1.
     """
 
     results: Results
     failed: Floats
     pending: Floats
     formulas: Formulas | None = None
+    cheaper: tuple["Evidence", ...] = ()
+    cost: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -196,20 +200,41 @@ class ModelFit:
 
 
 @dataclass(frozen=True)
+class FidelityFit:
+    """What one of the cheaper fidelities is worth.
+
+    Attributes:
+        agreement: the rank correlation of its outputs with the last fidelity's, from -1 to 1, as a
+            mean over the objectives and constraints. It is None while results are too few.
+        helps: the columns, as in `ModelFit`, whose models it makes better.
+        dropped: whether it gets no more runs because it does not help. Later results can undo that.
+    """
+
+    agreement: float | None = None
+    helps: tuple[int, ...] = ()
+    dropped: bool = False
+
+
+@dataclass(frozen=True)
 class AssistReport:
     """How the last assisted ask went. `fallback` says why it bred plainly, if it did."""
 
     fits: tuple[ModelFit, ...] = ()
     fallback: str = ""
+    fidelities: tuple[FidelityFit, ...] = ()  # in the order of `Evidence.cheaper`
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """New designs, (rows, variables), and the state to go on from."""
+    """New designs, (rows, variables), and the state to go on from.
+
+    In a study with fidelities, `fidelities` has each design's, counted from 0 for the cheapest.
+    """
 
     designs: Floats
     state: State
     report: AssistReport | None = None
+    fidelities: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
