@@ -1,58 +1,17 @@
 """The dashboard and the report, in a real browser that has no WebGL."""
 
 import re
-from urllib.parse import quote
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 import manyfront
-from harness import require
-from harness.browser import LAPTOP, brush, chromium
+from harness.browser import brush
 from manyfront.v1.study_service_pb2 import TellRequest
-from manyfront_cli.main import execute
 from manyfront_cli.vehicles import CAR_CAB, car_cab
+from tests.support.dashboard import tab, tile, visit, write_report
 from tests.support.given import add_results, with_results
-
-PATIENCE = 90_000
-expect.set_options(timeout=PATIENCE)
-
-
-@pytest.fixture(scope="module")  # Playwright runs an event loop, which other modules must not meet.
-def browser():
-    with chromium(require("chromium"), "--disable-3d-apis") as launched:
-        yield launched
-
-
-@pytest.fixture
-def page(browser):
-    """Fails the test on any error of the page's own, a breach of its content policy included."""
-    errors = []
-
-    def note(message):
-        if message.type == "error" and "Failed to load resource" not in message.text:
-            errors.append(message.text)
-
-    with browser.new_context(viewport=LAPTOP) as context:
-        opened = context.new_page()
-        opened.set_default_timeout(PATIENCE)
-        opened.on("pageerror", lambda error: errors.append(error.stack))
-        opened.on("console", note)
-        yield opened
-    assert errors == []
-
-
-def visit(page, server, name):
-    page.goto(f"{server.http_url}/#study={quote(name)}")
-
-
-def tile(page, label):
-    return page.locator(".tile", has=page.get_by_text(label, exact=True)).locator("b")
-
-
-def tab(page, title):
-    page.get_by_role("tab", name=title).click()
 
 
 def column(page, place):
@@ -73,11 +32,6 @@ def simulate_cars(study, count):
         study.tell_many(results)
         told += results.values()
     return told
-
-
-def write_report(server, name, path):
-    assert execute(["report", name, "--out", str(path), "--server", server.address]) == 0
-    return path.as_uri()
 
 
 def test_a_running_study_updates_and_its_views_are_linked(page, server, client, name):
@@ -296,3 +250,20 @@ def test_tokens_and_a_lost_connection(page, start_server, name):
         study.fail(study.ask()[0].id, "mesh failed")
         page.get_by_role("link", name="Manyfront").click()
         expect(page.get_by_role("row", name=name)).to_contain_text("1× mesh failed")
+
+
+def test_failed_designs_show_on_the_axes_of_variables(page, server, client, name):
+    study = with_results(client, name, [(1, 2), (2, 1)], seed=1)
+    visit(page, server, name)
+    expect(page.locator(".scatter .point")).to_have_count(3)  # with the knee
+    (trial,) = study.ask()
+    study.fail(trial.id, "mesh <b>failed")
+    page.get_by_label("Failed").check()
+    expect(page.get_by_text("Failed designs need a variable on each axis")).to_be_visible()
+    for label in "XY":
+        page.get_by_label(label, exact=True).select_option("x")
+    cross = page.locator(".scatter .point[style*='rgb(180, 35, 24)']")
+    cross.hover(force=True)
+    expect(page.locator(".tip")).to_have_text("Trial 3 · failed")
+    cross.click(force=True)
+    expect(page.get_by_role("dialog")).to_contain_text(repr(trial.params["x"]))

@@ -1,5 +1,6 @@
 """`manyfront report`, which writes the dashboard's views of one study into one file."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
@@ -12,7 +13,7 @@ from manyfront.files.replace import replacing
 from manyfront.study import calls_of
 from manyfront.v1 import analysis_pb2 as analysis
 from manyfront.v1 import study_service_pb2 as service
-from manyfront.v1.resources_pb2 import Trial
+from manyfront.v1.resources_pb2 import TRIAL_STATE_FAILED, Trial
 from manyfront.wire.calls import StudyCalls
 from manyfront.wire.connection import LONG_TIMEOUT
 from manyfront_cli.options import REMOTE, Json, Name, Remote
@@ -21,6 +22,7 @@ from manyfront_cli.terminal import say, say_json
 from manyfront_server import web
 
 FULL_TRIALS = 2_000  # Every result is in the plots and the table; this many also have their logs.
+FAILED_TRIALS = 1_000  # As many as the page draws.
 HISTORY_POINTS = 200
 REPRESENTATIVES = 4  # As many as the page sets side by side.
 
@@ -65,6 +67,9 @@ def _record(calls: StudyCalls) -> dict[str, Any]:
 
     trials = _first_trials(calls, message.counts.total)
     trials |= {trial.id: trial for reply in picks.values() for trial in reply.trials}
+    if message.counts.failed and message.counts.total > FULL_TRIALS:
+        failed = service.ListTrialsRequest(study=name, state=TRIAL_STATE_FAILED)
+        trials |= _by_id(connection.pages(stub.ListTrials, failed), FAILED_TRIALS)
     for trial_id in {group.trial_id for group in message.failures} - trials.keys():
         trials[trial_id] = calls.get_trial(trial_id)
     return {
@@ -86,5 +91,9 @@ def _first_trials(calls: StudyCalls, total: int) -> dict[int, Trial]:
         if total <= FULL_TRIALS
         else pages(stub.ListFront, service.ListFrontRequest(study=name))
     )
+    return _by_id(replies, FULL_TRIALS)
+
+
+def _by_id(replies: Iterable[Any], most: int) -> dict[int, Trial]:
     listed = (trial for reply in replies for trial in reply.trials)
-    return {trial.id: trial for trial in islice(listed, FULL_TRIALS)}
+    return {trial.id: trial for trial in islice(listed, most)}

@@ -3,6 +3,7 @@
 const TOKEN = "manyfront-token";
 const PATIENCE = 30_000;
 const HISTORY_POINTS = 200;
+const MOST_FAILED = 1000;
 
 export class Refusal extends Error {
   constructor(code, message) {
@@ -36,9 +37,9 @@ async function call(method, request) {
   return reply;
 }
 
-async function pages(method, request) {
+async function pages(method, request, enough = () => false) {
   const replies = [await call(method, request)];
-  for (let pageToken; (pageToken = replies.at(-1).nextPageToken);) {
+  for (let pageToken; (pageToken = replies.at(-1).nextPageToken) && !enough(replies);) {
     replies.push(await call(method, { ...request, pageToken }));
   }
   return replies;
@@ -55,6 +56,12 @@ const server = {
   update: async (study, spec, updateMask) =>
     (await call("UpdateStudy", { study, spec, updateMask })).study,
   resume: (study) => call("ResumeStudy", { study }),
+  async failed(study) {
+    const trials = (replies) => replies.flatMap((page) => page.trials ?? []);
+    const enough = (replies) => trials(replies).length >= MOST_FAILED;
+    const replies = await pages("ListTrials", { study, state: "TRIAL_STATE_FAILED" }, enough);
+    return trials(replies).slice(0, MOST_FAILED);
+  },
   async steps(study) {
     const { totalSize = 0 } = await call("ListSteps", { study, pageSize: 1 });
     const stride = Math.ceil(totalSize / HISTORY_POINTS);
@@ -73,6 +80,7 @@ function report(recorded) {
     results: async () => recorded.results,
     convergence: async () => recorded.convergence,
     steps: async () => recorded.steps,
+    failed: async () => recorded.trials.filter((trial) => trial.state === "TRIAL_STATE_FAILED"),
     trial: async (_, id) => held(recorded.trials.find((trial) => Number(trial.id) === Number(id))),
     pick: async (_, request) =>
       held(request.representative ? recorded.representatives : recorded.knee),

@@ -1,5 +1,6 @@
 // One study: its headline figures, and a tab for each view.
 
+import { FailedDesigns } from "../data/failed.js";
 import { Results } from "../data/results.js";
 import { source } from "../data/source.js";
 import { button, fill, h, renew } from "../parts/dom.js";
@@ -12,7 +13,13 @@ import { NONE, progress } from "./progress.js";
 
 export function studyPage(name, refreshNow) {
   // What is known of the study. The views share it, and each refresh brings it up to date.
-  const facts = { name, study: null, results: new Results(), convergence: null };
+  const facts = {
+    name,
+    study: null,
+    results: new Results(),
+    failed: new FailedDesigns(),
+    convergence: null,
+  };
   const [front, convergence, activity] = [
     frontView(facts, refreshNow),
     convergenceView(facts),
@@ -31,7 +38,7 @@ export function studyPage(name, refreshNow) {
     h("div", { class: "tabs" }, h("nav", { role: "tablist" }, tabs), tools),
     body,
   );
-  let view, measured;
+  let view, measured, failures;
 
   function open(title) {
     view = views.get(title);
@@ -49,7 +56,10 @@ export function studyPage(name, refreshNow) {
     facts.study = study;
     renew(head, headline(facts));
     show();
-    if (view === activity || (view === front && changed)) view.draw();
+    const failed = view === front && (await facts.failed.refresh(study));
+    const counted = study.counts?.failed !== failures;
+    failures = study.counts?.failed;
+    if (view === activity || (view === front && (changed || failed || counted))) view.draw();
     if (changed) measured = false;
     if (measured) return;
     facts.convergence = await source.convergence(name);

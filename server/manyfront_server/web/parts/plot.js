@@ -5,6 +5,7 @@ import { empty, fill } from "./dom.js";
 export const INK = "#1c2733";
 export const ACCENT = "#0f766e";
 export const MUTED = { dominated: "#a3adb8", infeasible: "#e08a8a", brushedOut: "#e3e7eb" };
+export const FAILED = "#b42318";
 export const CHOSEN = ["#e8590c", "#c2255c", "#1c2733", "#7048e8"];
 const RAMP = [
   [37, 52, 148],

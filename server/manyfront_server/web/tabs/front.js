@@ -4,6 +4,7 @@ import { STANDINGS } from "../data/results.js";
 import { source } from "../data/source.js";
 import { button, checkbox, empty, fill, h, renew } from "../parts/dom.js";
 import { named, whole } from "../parts/format.js";
+import { openTrial } from "../parts/trial.js";
 import { comparisonView } from "./front/comparison.js";
 import { parallelView } from "./front/parallel.js";
 import { scatterView } from "./front/scatter.js";
@@ -13,12 +14,13 @@ import { tableView } from "./front/table.js";
 
 export function frontView(facts, refreshNow) {
   const { results } = facts;
-  const selection = new Selection(results, drawSoon);
+  const selection = new Selection(facts, drawSoon);
   const pickers = [
     button("Knee", () => pick({})),
     button("Representatives", () => pick({ representative: true, count: MOST_CHOSEN })),
   ];
-  const [scatter, parallel] = [scatterView(selection, drawSoon), parallelView(selection, drawSoon)];
+  const scatter = scatterView(selection, drawSoon, (id) => openTrial(facts, id));
+  const parallel = parallelView(selection, drawSoon);
   const [table, comparison] = [
     tableView(selection),
     comparisonView(facts, selection, h("div", { class: "choosers" }, pickers)),
@@ -31,6 +33,8 @@ export function frontView(facts, refreshNow) {
     });
     return { ...box, count };
   });
+  const failures = h("small");
+  const failed = checkbox([h("i", { class: "dot layer-failed" }), "Failed", failures], showFailed);
   const search = button(
     "Search here…",
     () => openSearch(facts, selection.chosenRows.at(-1), refreshNow),
@@ -47,6 +51,14 @@ export function frontView(facts, refreshNow) {
 
   const aspirations = () =>
     (facts.study.algorithm.aspirations ?? []).map((point) => named(point.values));
+
+  /** Switches the layer of failed designs, and puts any `variables` on the scatter's axes. */
+  function showFailed(wanted, variables = []) {
+    facts.failed.wanted = wanted;
+    if (results.count) scatter.choose(variables);
+    draw();
+    refreshNow();
+  }
 
   /** Draws once, however many changes come within a frame. */
   function drawSoon() {
@@ -83,6 +95,10 @@ export function frontView(facts, refreshNow) {
       input.disabled = !counts[standing];
       fill(count, whole(counts[standing]));
     });
+    const [count, listed] = [facts.study.counts?.failed, facts.failed.shown.length];
+    failed.element.hidden = !count;
+    failed.input.checked = facts.failed.wanted;
+    fill(failures, listed > 0 && listed < count && `${whole(listed)} of `, whole(count));
     linked.hidden = !results.count;
     const advice = [
       "Designs appear here as workers report them. Start some with ",
@@ -144,7 +160,8 @@ export function frontView(facts, refreshNow) {
 
   return {
     element: h("div", {}, notice, blank, linked),
-    tools: [layers.map((layer) => layer.element), source.live && search],
+    tools: [layers.map((layer) => layer.element), failed.element, source.live && search],
     draw,
+    showFailed,
   };
 }

@@ -3,7 +3,7 @@
 import { cell, DOMINATED, FRONT, INFEASIBLE } from "../../data/results.js";
 import { button, card, checkbox, h, renew, svg } from "../../parts/dom.js";
 import { digitsFor, limit, number, shortened, titled, whole } from "../../parts/format.js";
-import { CHOSEN, INK, MUTED, SHADES } from "../../parts/plot.js";
+import { CHOSEN, FAILED, INK, MUTED, SHADES } from "../../parts/plot.js";
 
 const [HEIGHT, TOP, BOTTOM, SIDE] = [330, 48, 316, 54];
 const NARROWEST = 70;
@@ -38,7 +38,8 @@ export function parallelView(selection, onchange) {
 
   function draw(shade, aspirations) {
     last = [shade, aspirations];
-    variables.input.checked = wantsVariables ?? results.columns.length <= ROOMY;
+    variables.input.checked =
+      wantsVariables ?? (results.columns.length <= ROOMY || selection.failed.wanted);
     clear.hidden = !selection.brushes.size;
     const wanted = results.columns.filter(
       (column) => variables.input.checked || column.role !== "variable",
@@ -78,8 +79,9 @@ export function parallelView(selection, onchange) {
       pen.stroke();
     };
     const of = (row) => (column) => column.values[row];
+    const opacity = (count) => Math.min(Math.max(7 / Math.sqrt(count), 0.15), 0.9);
     const layer = (rows, colour) => {
-      pen.globalAlpha = Math.min(Math.max(7 / Math.sqrt(rows.length), 0.15), 0.9);
+      pen.globalAlpha = opacity(rows.length);
       for (const row of rows) stroke(of(row), colour ?? SHADES[shade(row)]);
       return rows.length;
     };
@@ -88,6 +90,9 @@ export function parallelView(selection, onchange) {
       layer(selection.drawn(INFEASIBLE), MUTED.infeasible) +
       layer(selection.drawn(DOMINATED), MUTED.dominated) +
       layer(selection.drawn(FRONT));
+    const failed = selection.failedDesigns;
+    pen.globalAlpha = opacity(failed.length);
+    for (const design of failed) stroke(design.valueIn, FAILED);
     pen.globalAlpha = 1;
     selection.chosenRows.forEach((row, place) => {
       stroke(of(row), "#fff", 5);

@@ -3,11 +3,21 @@
 import { cell, DOMINATED, FRONT, INFEASIBLE, STANDINGS } from "../../data/results.js";
 import { card, checkbox, fill, grid, h, renew } from "../../parts/dom.js";
 import { digitsFor, number, shortened, titled } from "../../parts/format.js";
-import { axis, CHOSEN, hasWebGl, INK, literal, MUTED, plot, SHADES } from "../../parts/plot.js";
+import {
+  axis,
+  CHOSEN,
+  FAILED,
+  hasWebGl,
+  INK,
+  literal,
+  MUTED,
+  plot,
+  SHADES,
+} from "../../parts/plot.js";
 
 const ARRIVAL = "order of arrival";
 
-export function scatterView(selection, onchange) {
+export function scatterView(selection, onchange, openTrial) {
   const { results } = selection;
   const selects = ["X", "Y", "Colour"].map((label) =>
     h("select", { "aria-label": label, onchange }),
@@ -95,6 +105,8 @@ export function scatterView(selection, onchange) {
     const placed = Object.values(used).every((column) => column.role === "objective")
       ? aspirations
       : [];
+    const placeable = Object.values(used).every((column) => column.role === "variable");
+    const failed = placeable ? selection.failedDesigns : [];
     const traces = [
       {
         ...points(selection.brushedOut.filter(inRange), { size: 5, color: MUTED.brushedOut }),
@@ -107,6 +119,11 @@ export function scatterView(selection, onchange) {
         color: front.map((row) => SHADES[shade(row)]),
         line: rim(front.length > 600 ? 0 : 0.7),
       }),
+      trace(
+        (column) => failed.map((design) => design.valueIn(column)),
+        { size: 8, color: FAILED, symbol: deep ? "x" : "triangle-down" },
+        { customdata: failed.map(({ id }) => ({ id })) },
+      ),
       trace(
         (column) => placed.map((point) => point.get(column.name)),
         { size: 14, color: INK, symbol: "diamond-open" },
@@ -128,7 +145,9 @@ export function scatterView(selection, onchange) {
     const end = (value) => (z.whole ? cell(z, value) : number(value, digitsFor(low, high, 3)));
     const ramp = h("i", { style: `background:linear-gradient(90deg,${SHADES})` });
     renew(key, front.length > 1 && [h("b", {}, title(z)), end(low), ramp, end(high)]);
-    const left = outliers.size > 0 && `${outliers.size} far beyond the axes`;
+    const left =
+      (selection.failed.wanted && !placeable && "Failed designs need a variable on each axis") ||
+      (outliers.size > 0 && `${outliers.size} far beyond the axes`);
     renew(
       remark,
       refused
@@ -147,21 +166,15 @@ export function scatterView(selection, onchange) {
     // In 3D, Plotly reports a click on every frame that the button is down.
     let pressed = false;
     area.addEventListener("pointerdown", () => (pressed = true), true);
-    area.on("plotly_click", ({ points: [point] }) => {
-      if (pressed) selection.toggle(results.ids[point.customdata]);
+    // A result's point holds its row, and a failed design's { id }.
+    area.on("plotly_click", ({ points: [{ customdata: held }] }) => {
+      if (pressed && held.id) openTrial(held.id);
+      else if (pressed) selection.toggle(results.ids[held]);
       pressed = false;
     });
     area.on("plotly_unhover", () => (tip.hidden = true));
-    area.on("plotly_hover", ({ points: [{ customdata: row }] }) => {
-      const lines = [...new Set(columns())].map((column) => [
-        title(column),
-        cell(column, column.values[row]),
-      ]);
-      fill(
-        tip,
-        h("b", {}, `Trial ${results.ids[row]} · ${STANDINGS[results.standing[row]].toLowerCase()}`),
-        grid(null, lines),
-      );
+    area.on("plotly_hover", ({ points: [{ customdata: held }] }) => {
+      fill(tip, held.id ? h("b", {}, `Trial ${held.id} · failed`) : aboutResult(held));
       tip.hidden = false;
     });
     area.addEventListener("pointermove", ({ clientX, clientY }) => {
@@ -169,7 +182,24 @@ export function scatterView(selection, onchange) {
     });
   }
 
-  return { element, draw, shading };
+  function aboutResult(row) {
+    const lines = [...new Set(columns())].map((column) => [
+      title(column),
+      cell(column, column.values[row]),
+    ]);
+    return [
+      h("b", {}, `Trial ${results.ids[row]} · ${STANDINGS[results.standing[row]].toLowerCase()}`),
+      grid(null, lines),
+    ];
+  }
+
+  /** Puts the columns of these names on the axes. */
+  function choose(names) {
+    columns();
+    names.forEach((name, place) => (selects[place].value = name));
+  }
+
+  return { element, draw, shading, choose };
 }
 
 function title(column) {

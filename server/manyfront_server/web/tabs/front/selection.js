@@ -19,8 +19,9 @@ export class Selection {
   matching = [];
   #extents = new Map();
 
-  constructor(results, onchange) {
+  constructor({ results, failed }, onchange) {
     this.results = results;
+    this.failed = failed;
     this.onchange = onchange;
   }
 
@@ -72,9 +73,24 @@ export class Selection {
 
   extent(column) {
     if (column.labels) return [0, column.labels.length - 1];
-    if (!this.#extents.has(column.name))
-      this.#extents.set(column.name, extent(valuesAt(column, this.shown)));
+    if (!this.#extents.has(column.name)) {
+      const values = valuesAt(column, this.shown);
+      const failed = column.role === "variable" ? this.failed.shown : [];
+      const more = failed.map((design) => design.valueIn(column));
+      this.#extents.set(column.name, extent(more.length ? [...values, ...more] : values));
+    }
     return this.#extents.get(column.name);
+  }
+
+  /** The failed designs on show that are within the brushes. A brush on an output keeps none. */
+  get failedDesigns() {
+    const brushed = this.results.columns.filter(({ name }) => this.brushes.has(name));
+    return this.failed.shown.filter((design) =>
+      brushed.every((column) => {
+        const [low, high] = this.brushes.get(column.name);
+        return design.valueIn(column) >= low && design.valueIn(column) <= high;
+      }),
+    );
   }
 
   /** The matching rows of one layer or, of too many, a sample that stays put as results arrive. */
