@@ -22,6 +22,7 @@ from manyfront_server.studies.spec import checks, definitions
 from manyfront_server.studies.spec.packing import unpack
 from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.state import arrays, formats, ledger, logs
+from manyfront_server.studies.state.roles import Role
 from manyfront_server.studies.state.study import COUNTED_AS, FINISHED, Study
 from manyfront_server.studies.v1.records_pb2 import BackupPart, Definition, Record
 
@@ -109,7 +110,7 @@ def _outputs_match(definition: Definition) -> bool:
 
 def _replay(study: Study, records: Sequence[Record]) -> None:
     for record in records:
-        study.add(record.design, record.origin)
+        study.add(record.design, record.origin, Role.of(record))
     # Parts read at different times can hold more charged trials than the first part's budget had.
     if study.definition.spec.budget:
         charged = sum(record.charged for record in records)
@@ -143,6 +144,8 @@ def _check(problem: Problem, records: Sequence[Record], steps: Iterable[bytes]) 
         if (
             record.id != id_
             or not record.state
+            or not 0 <= record.coarseness < len(problem.fidelities)
+            or not 0 <= record.around < id_
             or record.state not in COUNTED_AS
             or len(record.design) != 8 * len(variables.names)
             or not (has_result or (not record.outputs and record.state != pb.TRIAL_STATE_COMPLETED))

@@ -23,6 +23,7 @@ class ListResultsRequest(google.protobuf.message.Message):
     STUDY_FIELD_NUMBER: builtins.int
     PAGE_SIZE_FIELD_NUMBER: builtins.int
     PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    FIDELITY_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     page_size: builtins.int
@@ -31,14 +32,17 @@ class ListResultsRequest(google.protobuf.message.Message):
     """The last reply's next_page_token or, to get only what has come since, its resume_token. Empty
     for the first page.
     """
+    fidelity: builtins.str
+    """The fidelity whose results are wanted; by default the last. `front` is then that fidelity's own."""
     def __init__(
         self,
         *,
         study: builtins.str = ...,
         page_size: builtins.int = ...,
         page_token: builtins.str = ...,
+        fidelity: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["page_size", b"page_size", "page_token", b"page_token", "study", b"study"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["fidelity", b"fidelity", "page_size", b"page_size", "page_token", b"page_token", "study", b"study"]) -> None: ...
 
 global___ListResultsRequest = ListResultsRequest
 

@@ -23,6 +23,7 @@ def is_first_format(spec: StudySpec) -> bool:
         spec.formulas
         or spec.cases
         or spec.parallel
+        or spec.fidelities
         or any(rule.formula for rule in spec.rules)
         or any(it.when or it.real.step or it.integer.step for it in spec.variables)
     )

@@ -206,10 +206,13 @@ class StudySpec(google.protobuf.message.Message):
     CASES_FIELD_NUMBER: builtins.int
     FORMULAS_FIELD_NUMBER: builtins.int
     PARALLEL_FIELD_NUMBER: builtins.int
+    FIDELITIES_FIELD_NUMBER: builtins.int
     name: builtins.str
     """1 to 128 letters, digits, spaces and . _ -, starting with a letter or digit."""
     budget: builtins.int
-    """The most simulations to hand out. Without it the study runs until it is paused."""
+    """The most simulations to hand out or, with fidelities, the most that they may cost. Without it
+    the study runs until it is paused.
+    """
     seed: builtins.int
     """Makes the study repeatable. One is drawn and recorded when left out."""
     parallel: builtins.int
@@ -248,6 +251,12 @@ class StudySpec(google.protobuf.message.Message):
     def formulas(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Formula]:
         """Up to 200 numbers that the server works out from variables, outputs and each other."""
 
+    @property
+    def fidelities(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Fidelity]:
+        """None, or 2 to 8 ways to simulate a design, the cheapest first. Only results at the last enter
+        the population, the front and picks.
+        """
+
     def __init__(
         self,
         *,
@@ -263,9 +272,10 @@ class StudySpec(google.protobuf.message.Message):
         cases: collections.abc.Iterable[global___Case] | None = ...,
         formulas: collections.abc.Iterable[global___Formula] | None = ...,
         parallel: builtins.int | None = ...,
+        fidelities: collections.abc.Iterable[global___Fidelity] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_budget", b"_budget", "_parallel", b"_parallel", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "parallel", b"parallel", "seed", b"seed", "stop", b"stop"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_budget", b"_budget", "_parallel", b"_parallel", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "cases", b"cases", "constraints", b"constraints", "formulas", b"formulas", "name", b"name", "objectives", b"objectives", "parallel", b"parallel", "rules", b"rules", "seed", b"seed", "stop", b"stop", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_budget", b"_budget", "_parallel", b"_parallel", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "cases", b"cases", "constraints", b"constraints", "fidelities", b"fidelities", "formulas", b"formulas", "name", b"name", "objectives", b"objectives", "parallel", b"parallel", "rules", b"rules", "seed", b"seed", "stop", b"stop", "variables", b"variables"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_budget", b"_budget"]) -> typing.Literal["budget"] | None: ...
     @typing.overload
@@ -274,6 +284,54 @@ class StudySpec(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_seed", b"_seed"]) -> typing.Literal["seed"] | None: ...
 
 global___StudySpec = StudySpec
+
+@typing.final
+class Fidelity(google.protobuf.message.Message):
+    """One way to simulate a design, such as on a coarse mesh."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class ConstantsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        @property
+        def value(self) -> global___Value: ...
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: global___Value | None = ...,
+        ) -> None: ...
+        def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    NAME_FIELD_NUMBER: builtins.int
+    COST_FIELD_NUMBER: builtins.int
+    CONSTANTS_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """1 to 64 letters, digits, _ and -."""
+    cost: builtins.float
+    """What a trial costs, where one at the last fidelity costs 1. Required for all but the last."""
+    @property
+    def constants(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Value]:
+        """Inputs of the simulator at this fidelity. Every fidelity gives the same names."""
+
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        cost: builtins.float | None = ...,
+        constants: collections.abc.Mapping[builtins.str, global___Value] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_cost", b"_cost", "cost", b"cost"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_cost", b"_cost", "constants", b"constants", "cost", b"cost", "name", b"name"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_cost", b"_cost"]) -> typing.Literal["cost"] | None: ...
+
+global___Fidelity = Fidelity
 
 @typing.final
 class Case(google.protobuf.message.Message):
@@ -726,6 +784,8 @@ class Study(google.protobuf.message.Message):
     SIMULATED_OUTPUTS_FIELD_NUMBER: builtins.int
     INPUTS_FIELD_NUMBER: builtins.int
     PAUSED_BY_USER_FIELD_NUMBER: builtins.int
+    COST_FIELD_NUMBER: builtins.int
+    FIDELITIES_FIELD_NUMBER: builtins.int
     BASED_ON_FIELD_NUMBER: builtins.int
     state: global___StudyState.ValueType
     """Whether it hands out trials."""
@@ -743,6 +803,8 @@ class Study(google.protobuf.message.Message):
     """How many reference directions the method uses."""
     paused_by_user: builtins.bool
     """It was paused by PauseStudy, and not only by itself."""
+    cost: builtins.float
+    """What the spent trials cost, in the budget's unit. Without fidelities it equals counts.spent."""
     based_on: builtins.str
     """The published method to cite, and the settings that depart from it, in words. It can differ
     from algorithm.name: unsga3 with refine, as auto chooses, runs exactly as nsga3 does.
@@ -809,6 +871,10 @@ class Study(google.protobuf.message.Message):
     def inputs(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """The formulas that need no simulated output, and so are inputs of the simulator."""
 
+    @property
+    def fidelities(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___FidelityStatus]:
+        """One for each of the spec's fidelities, in their order."""
+
     def __init__(
         self,
         *,
@@ -835,10 +901,12 @@ class Study(google.protobuf.message.Message):
         simulated_outputs: collections.abc.Iterable[builtins.str] | None = ...,
         inputs: collections.abc.Iterable[builtins.str] | None = ...,
         paused_by_user: builtins.bool = ...,
+        cost: builtins.float = ...,
+        fidelities: collections.abc.Iterable[global___FidelityStatus] | None = ...,
         based_on: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["algorithm", b"algorithm", "assistance", b"assistance", "counts", b"counts", "create_time", b"create_time", "spec", b"spec", "time_left", b"time_left", "update_time", b"update_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["algorithm", b"algorithm", "assistance", b"assistance", "based_on", b"based_on", "counts", b"counts", "create_time", b"create_time", "direction_count", b"direction_count", "failures", b"failures", "ideal", b"ideal", "inputs", b"inputs", "nadir", b"nadir", "outputs", b"outputs", "paused_by_user", b"paused_by_user", "phase", b"phase", "simulated_outputs", b"simulated_outputs", "spec", b"spec", "state", b"state", "state_reason", b"state_reason", "step_times", b"step_times", "steps", b"steps", "time_left", b"time_left", "trials_per_hour", b"trials_per_hour", "uid", b"uid", "update_time", b"update_time", "workers", b"workers"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["algorithm", b"algorithm", "assistance", b"assistance", "based_on", b"based_on", "cost", b"cost", "counts", b"counts", "create_time", b"create_time", "direction_count", b"direction_count", "failures", b"failures", "fidelities", b"fidelities", "ideal", b"ideal", "inputs", b"inputs", "nadir", b"nadir", "outputs", b"outputs", "paused_by_user", b"paused_by_user", "phase", b"phase", "simulated_outputs", b"simulated_outputs", "spec", b"spec", "state", b"state", "state_reason", b"state_reason", "step_times", b"step_times", "steps", b"steps", "time_left", b"time_left", "trials_per_hour", b"trials_per_hour", "uid", b"uid", "update_time", b"update_time", "workers", b"workers"]) -> None: ...
 
 global___Study = Study
 
@@ -887,6 +955,81 @@ class TrialCounts(google.protobuf.message.Message):
     def ClearField(self, field_name: typing.Literal["abandoned", b"abandoned", "completed", b"completed", "failed", b"failed", "invalidated", b"invalidated", "leased", b"leased", "queued", b"queued", "spent", b"spent", "total", b"total"]) -> None: ...
 
 global___TrialCounts = TrialCounts
+
+@typing.final
+class FidelityStatus(google.protobuf.message.Message):
+    """What has been run at one fidelity, and how useful that is."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class AgreementEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    NAME_FIELD_NUMBER: builtins.int
+    SPENT_FIELD_NUMBER: builtins.int
+    COST_FIELD_NUMBER: builtins.int
+    COMPLETED_FIELD_NUMBER: builtins.int
+    FAILED_FIELD_NUMBER: builtins.int
+    MEAN_DURATION_FIELD_NUMBER: builtins.int
+    AGREEMENT_FIELD_NUMBER: builtins.int
+    DROPPED_FIELD_NUMBER: builtins.int
+    NOTES_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """The fidelity's name."""
+    spent: builtins.int
+    """Its finished trials that count against the budget."""
+    cost: builtins.float
+    """What those cost."""
+    completed: builtins.int
+    """Its trials with a result, imported ones included."""
+    failed: builtins.int
+    """Its trials that failed through the design's fault."""
+    dropped: builtins.bool
+    """It does not help, so no more trials are proposed at it for now."""
+    @property
+    def mean_duration(self) -> google.protobuf.duration_pb2.Duration:
+        """The mean time of its completed runs, where workers tell that."""
+
+    @property
+    def agreement(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """By modelled output, how closely it follows the last fidelity, from -1 to 1. Empty for the last
+        fidelity, and until both have enough results.
+        """
+
+    @property
+    def notes(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """For people: why it was dropped, or that its runs take another time than its cost says."""
+
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        spent: builtins.int = ...,
+        cost: builtins.float = ...,
+        completed: builtins.int = ...,
+        failed: builtins.int = ...,
+        mean_duration: google.protobuf.duration_pb2.Duration | None = ...,
+        agreement: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        dropped: builtins.bool = ...,
+        notes: collections.abc.Iterable[builtins.str] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["mean_duration", b"mean_duration"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["agreement", b"agreement", "completed", b"completed", "cost", b"cost", "dropped", b"dropped", "failed", b"failed", "mean_duration", b"mean_duration", "name", b"name", "notes", b"notes", "spent", b"spent"]) -> None: ...
+
+global___FidelityStatus = FidelityStatus
 
 @typing.final
 class Assistance(google.protobuf.message.Message):
@@ -1094,6 +1237,8 @@ class Trial(google.protobuf.message.Message):
     FINISH_TIME_FIELD_NUMBER: builtins.int
     INPUTS_FIELD_NUMBER: builtins.int
     CASES_FIELD_NUMBER: builtins.int
+    FIDELITY_FIELD_NUMBER: builtins.int
+    AROUND_FIELD_NUMBER: builtins.int
     id: builtins.int
     """Counts up from 1 within the study."""
     state: global___TrialState.ValueType
@@ -1112,6 +1257,12 @@ class Trial(google.protobuf.message.Message):
     """Where the design came from."""
     worker: builtins.str
     """The worker whose result it has or, until then, the one that last leased it."""
+    fidelity: builtins.str
+    """The fidelity that it is simulated at; empty in a study without fidelities."""
+    around: builtins.int
+    """For a run that tests the scatter around another trial's design, that trial's id. Such a run
+    never enters the population, the front or picks.
+    """
     @property
     def params(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Value]:
         """The design, by variable name."""
@@ -1134,7 +1285,9 @@ class Trial(google.protobuf.message.Message):
 
     @property
     def inputs(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Value]:
-        """What the simulator gets beside the params: the formulas of variables."""
+        """What the simulator gets beside the params: the formulas of variables, and the constants of the
+        trial's fidelity.
+        """
 
     @property
     def cases(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Case]:
@@ -1160,9 +1313,11 @@ class Trial(google.protobuf.message.Message):
         finish_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
         inputs: collections.abc.Mapping[builtins.str, global___Value] | None = ...,
         cases: collections.abc.Iterable[global___Case] | None = ...,
+        fidelity: builtins.str = ...,
+        around: builtins.int = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["create_time", b"create_time", "finish_time", b"finish_time", "run", b"run"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["attempt", b"attempt", "cases", b"cases", "create_time", b"create_time", "feasible", b"feasible", "finish_time", b"finish_time", "id", b"id", "inputs", b"inputs", "origin", b"origin", "outputs", b"outputs", "params", b"params", "reason", b"reason", "run", b"run", "state", b"state", "ticket", b"ticket", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["around", b"around", "attempt", b"attempt", "cases", b"cases", "create_time", b"create_time", "feasible", b"feasible", "fidelity", b"fidelity", "finish_time", b"finish_time", "id", b"id", "inputs", b"inputs", "origin", b"origin", "outputs", b"outputs", "params", b"params", "reason", b"reason", "run", b"run", "state", b"state", "ticket", b"ticket", "worker", b"worker"]) -> None: ...
 
 global___Trial = Trial
 
@@ -1305,6 +1460,9 @@ class Design(google.protobuf.message.Message):
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
     PARAMS_FIELD_NUMBER: builtins.int
+    FIDELITY_FIELD_NUMBER: builtins.int
+    fidelity: builtins.str
+    """The fidelity to simulate it at; by default the last."""
     @property
     def params(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Value]:
         """A value for every variable. A whole number may stand for a real one, and the reverse."""
@@ -1313,8 +1471,9 @@ class Design(google.protobuf.message.Message):
         self,
         *,
         params: collections.abc.Mapping[builtins.str, global___Value] | None = ...,
+        fidelity: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["params", b"params"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["fidelity", b"fidelity", "params", b"params"]) -> None: ...
 
 global___Design = Design
 
@@ -1362,10 +1521,13 @@ class Evaluation(google.protobuf.message.Message):
     OUTPUTS_FIELD_NUMBER: builtins.int
     FAILURE_FIELD_NUMBER: builtins.int
     LABEL_FIELD_NUMBER: builtins.int
+    FIDELITY_FIELD_NUMBER: builtins.int
     failure: builtins.str
     """If set, the design failed for this reason and needs no outputs."""
     label: builtins.str
     """Names this row in messages, such as "line 12"."""
+    fidelity: builtins.str
+    """The fidelity that it was simulated at. Required in a study with fidelities."""
     @property
     def params(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Value]:
         """A value for every variable. A whole number may stand for a real one, and the reverse."""
@@ -1381,8 +1543,9 @@ class Evaluation(google.protobuf.message.Message):
         outputs: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
         failure: builtins.str = ...,
         label: builtins.str = ...,
+        fidelity: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["failure", b"failure", "label", b"label", "outputs", b"outputs", "params", b"params"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["failure", b"failure", "fidelity", b"fidelity", "label", b"label", "outputs", b"outputs", "params", b"params"]) -> None: ...
 
 global___Evaluation = Evaluation
 

@@ -466,6 +466,7 @@ class AskRequest(google.protobuf.message.Message):
     LEASE_FIELD_NUMBER: builtins.int
     WAIT_FIELD_NUMBER: builtins.int
     WORKER_FIELD_NUMBER: builtins.int
+    KNOWS_FIDELITIES_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     count: builtins.int
@@ -476,6 +477,10 @@ class AskRequest(google.protobuf.message.Message):
     """
     worker: builtins.str
     """Names the worker in the status and on its trials."""
+    knows_fidelities: builtins.bool
+    """The caller gives each trial's inputs to its simulator, and so runs it at its fidelity. Without
+    this, a study with fidelities is FAILED_PRECONDITION.
+    """
     @property
     def lease(self) -> google.protobuf.duration_pb2.Duration:
         """How long the trials are held without a heartbeat: 24 hours by default, at most a year."""
@@ -493,9 +498,10 @@ class AskRequest(google.protobuf.message.Message):
         lease: google.protobuf.duration_pb2.Duration | None = ...,
         wait: google.protobuf.duration_pb2.Duration | None = ...,
         worker: builtins.str = ...,
+        knows_fidelities: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["lease", b"lease", "wait", b"wait"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["count", b"count", "lease", b"lease", "request_id", b"request_id", "study", b"study", "wait", b"wait", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["count", b"count", "knows_fidelities", b"knows_fidelities", "lease", b"lease", "request_id", b"request_id", "study", b"study", "wait", b"wait", "worker", b"worker"]) -> None: ...
 
 global___AskRequest = AskRequest
 
@@ -552,8 +558,11 @@ class TellRequest(google.protobuf.message.Message):
 
     STUDY_FIELD_NUMBER: builtins.int
     REPORTS_FIELD_NUMBER: builtins.int
+    KNOWS_FIDELITIES_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
+    knows_fidelities: builtins.bool
+    """As in AskRequest. In a study with fidelities, a report needs either this or its ticket."""
     @property
     def reports(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Report]:
         """1 to 10,000 of them."""
@@ -563,8 +572,9 @@ class TellRequest(google.protobuf.message.Message):
         *,
         study: builtins.str = ...,
         reports: collections.abc.Iterable[global___Report] | None = ...,
+        knows_fidelities: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["reports", b"reports", "study", b"study"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["knows_fidelities", b"knows_fidelities", "reports", b"reports", "study", b"study"]) -> None: ...
 
 global___TellRequest = TellRequest
 

@@ -98,6 +98,7 @@ def _from_queue(study: Study, wanted: int) -> list[Record]:
     while study.queue:
         first = [study.open[id_] for _, id_ in study.queue[:wanted]]
         allowed = study.problem.buildable(study.coordinates(first))
+        allowed |= [bool(record.around) for record in first]  # scatter knows no bounds
         if allowed.all():
             return first[: int(min(wanted, study.budget_left + study.retries))]
         for row in np.flatnonzero(~allowed):

@@ -66,7 +66,7 @@ def add_evaluations(study: Study, parts: Iterable[bytes]) -> Answer:
 def inherit(study: Study, source: Problem, records: Sequence[Record]) -> int:
     """Copies another study's results. Returns how many lack an output that this one declares."""
     problem = study.problem
-    finished = [record for record in records if record.state in RESULT_STATES]
+    finished = [it for it in records if it.state in RESULT_STATES and not it.around]
     kept: list[tuple[Record, outputs.Told]] = []
     names: set[str] = set()
     for old in sorted(finished, key=lambda record: record.order):

@@ -35,14 +35,14 @@ def restart_stop_window(study: Study) -> None:
     """Gives the study a whole window before the stop rule is looked at again."""
     progress = study.progress
     progress.stalled = False
-    progress.stall_check = progress.counts.completed + study.definition.spec.stop.window
+    progress.stall_check = study.result_count + study.definition.spec.stop.window
 
 
 def _check_stall(study: Study) -> None:
     rule, progress = study.definition.spec.stop, study.progress
-    if not rule.window or progress.stalled or progress.counts.completed < progress.stall_check:
+    if not rule.window or progress.stalled or study.result_count < progress.stall_check:
         return
-    progress.stall_check = progress.counts.completed + rule.window // 4
+    progress.stall_check = study.result_count + rule.window // 4
     ledger = study.ledger()
     gain = improvement(ledger.objectives, ledger.feasible, rule.window)
     progress.stalled = gain is not None and gain < rule.tolerance

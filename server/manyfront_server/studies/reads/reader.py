@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
-import numpy as np
-
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
 from manyfront_server import engine
@@ -163,8 +161,7 @@ def _snapshot(results: Ledger, earlier: Snapshot | None, view: View) -> Snapshot
         front = results.front(earlier.front, len(earlier.ledger.ids))
     else:
         front = results.front()
-    withdrawn = np.count_nonzero(results.log[:, 1] == ledger.COMPLETED) - len(results.ids)
-    lineage = f"{zlib.crc32(view.overview.head.definition):08x}{withdrawn:x}"
+    lineage = f"{zlib.crc32(view.overview.head.definition):08x}{results.superseded:x}"
     return Snapshot(results, front, lineage, view.definition.edition)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from manyfront.v1.resources_pb2 import GOAL_MAXIMIZE, Constraint, StudySpec, Value
 from manyfront_server.engine.types import Bools, Floats, Ints, Results, Space
+from manyfront_server.studies.spec.fidelities import Fidelities
 from manyfront_server.studies.spec.formulas.table import Formulas
 from manyfront_server.studies.spec.packing import pack, unpack
 from manyfront_server.studies.spec.repair import LISTABLE
@@ -32,9 +33,13 @@ class Problem:
         is_simulated: (outputs,) true for those.
         signs: (objectives,) 1 to minimise, -1 to maximise.
         constraint_names: the output that each of the engine's constraint columns is about.
+        coarseness: the fidelity whose constants the formulas use.
     """
 
-    def __init__(self, spec: StudySpec, outputs: Sequence[str] = ()) -> None:
+    def __init__(self, spec: StudySpec, outputs: Sequence[str] = (), coarseness: int = 0) -> None:
+        self._spec, self.coarseness = spec, coarseness
+        self._at: dict[int, Problem] = {}
+        self.fidelities = Fidelities(spec.fidelities)
         self.variables = Variables(spec.variables)
         self.cases = list(spec.cases)
         self.formulas = formulas = Formulas(spec, self.variables)
@@ -58,6 +63,14 @@ class Problem:
         self._columns = np.array([places[name] for name in self.constraint_names], np.int64)
         self._sides = np.array([side for _, side, _ in limits])
         self._limits = np.array([limit for _, _, limit in limits])
+
+    def at(self, coarseness: int) -> "Problem":
+        """The same problem at one of its fidelities."""
+        if coarseness == self.coarseness:
+            return self
+        if coarseness not in self._at:
+            self._at[coarseness] = Problem(self._spec, self.outputs, coarseness)
+        return self._at[coarseness]
 
     @property
     def space(self) -> Space:

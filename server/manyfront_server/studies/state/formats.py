@@ -1,7 +1,7 @@
 """Which format version a study needs, and how its definition is stored under that version.
 
-Format 2 adds formulas, cases, conditions, steps of a range and `parallel`. A study without them
-stays in format 1.
+Format 2 adds formulas, cases, conditions, steps of a range, `parallel` and auxiliary trials. A
+study without them stays in format 1.
 """
 
 from manyfront.v1.keys import is_first_format
@@ -12,7 +12,8 @@ from manyfront_server.studies.v1.records_pb2 import Definition
 
 def needed(definition: Definition) -> int:
     """The oldest format whose servers run the study correctly."""
-    return FIRST_FORMAT if is_first_format(definition.spec) and not definition.edition else 2
+    has_grown = definition.edition or definition.has_runs_around
+    return FIRST_FORMAT if is_first_format(definition.spec) and not has_grown else 2
 
 
 def dump(definition: Definition) -> bytes:

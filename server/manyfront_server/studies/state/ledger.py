@@ -1,13 +1,14 @@
 """All of a study's results as arrays, in order of arrival, and their front.
 
-A row of the log is doubles: the trial's id, its kind, the design's coordinates, and the declared
-outputs (NaN without a result). The log only grows: a trial's last row is the one that counts.
+A row of the log is doubles: the trial's id, a tag, the design's coordinates, and the declared
+outputs (NaN without a result). The tag holds the row's kind in its lowest bits, and the trial's
+role above them. The log only grows: a trial's last row is the one that counts.
 """
 
 import math
 import struct
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +16,10 @@ import numpy as np
 from manyfront_server.engine.survival.ranking import nondominated
 from manyfront_server.engine.types import Bools, Evidence, Floats, Formulas, Ints, Results
 from manyfront_server.studies.spec.problem import Problem
+from manyfront_server.studies.state.roles import Role
 
 WITHDRAWN, COMPLETED, FAILED = 0, 1, 2
+KINDS, LEVELS = 4, 64  # the room in a tag for kinds and for fidelities
 FEW_ROWS = 1000  # up to here, comparing each new row with the front beats sorting afresh
 
 
@@ -28,25 +31,43 @@ def no_outputs(problem: Problem) -> bytes:
     return struct.pack("<d", math.nan) * len(problem.outputs)
 
 
-def row(trial: int, kind: int, design: bytes, outputs: bytes) -> bytes:
-    return struct.pack("<dd", trial, kind) + design + outputs
+def row(trial: int, kind: int, role: Role, design: bytes, outputs: bytes) -> bytes:
+    tag = kind + KINDS * (role.coarseness + LEVELS * role.around)
+    return struct.pack("<dd", trial, tag) + design + outputs
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """A study's results as arrays, with a row for each completed trial except where noted."""
+    """A study's results as arrays, with a row for each completed trial except where noted.
+
+    It shows the ordinary trials. `at` and `with_runs_around` give ledgers that show auxiliary ones.
+    """
 
     problem: Problem
     log: Floats
+    runs_around: bool = False
+
+    def at(self, coarseness: int) -> "Ledger":
+        """The results that are so many fidelities below the last."""
+        return replace(self, problem=self.problem.at(coarseness))
+
+    def with_runs_around(self) -> "Ledger":
+        """The same results, and among them the runs around designs, which `around` tells apart."""
+        return replace(self, runs_around=True)
 
     @cached_property
     def positions(self) -> Ints:
         """Where in the log each result stands."""
-        return np.flatnonzero(self._latest & (self.log[:, 1] == COMPLETED))
+        return np.flatnonzero(self._latest & (self._kinds == COMPLETED))
 
     @cached_property
     def ids(self) -> Ints:
         return np.asarray(self.log[self.positions, 0], np.int64)
+
+    @property
+    def around(self) -> Ints:
+        """The id of the trial around whose design each was run, or 0."""
+        return self._results[:, 1].astype(np.int64) // (KINDS * LEVELS)
 
     @property
     def coordinates(self) -> Floats:
@@ -74,19 +95,25 @@ class Ledger:
     @property
     def finished_rows(self) -> Floats:
         """The log's rows of the completed and failed trials."""
-        return self.log.compress(self._latest & (self.log[:, 1] != WITHDRAWN), axis=0)
+        return self.log.compress(self._latest & (self._kinds > WITHDRAWN), axis=0)
 
     @property
     def withdrawn(self) -> list[int]:
-        """The ids of the trials whose result or failure was taken back."""
-        return [int(id_) for id_ in self.log[self._latest & (self.log[:, 1] == WITHDRAWN), 0]]
+        """The ids of the trials, in any role, whose result or failure was taken back."""
+        withdrawn = self.log[:, 1] % KINDS == WITHDRAWN
+        return [int(id_) for id_ in self.log[self._latest & withdrawn, 0]]
+
+    @property
+    def superseded(self) -> int:
+        """How many results have been withdrawn or replaced."""
+        return int(np.count_nonzero(self._kinds == COMPLETED)) - len(self.positions)
 
     def results(self) -> Results:
         return self.problem.results(self.ids, self.coordinates, self.outputs)
 
     def evidence(self, pending: Floats) -> Evidence:
         """What the models learn from, given the coordinates of the open trials."""
-        failures = self.log[self._latest & (self.log[:, 1] == FAILED)]
+        failures = self.log[self._latest & (self._kinds == FAILED)]
         failed = failures[:, 2 : -len(self.problem.outputs)]
         variables = self.problem.variables
         return Evidence(
@@ -135,6 +162,14 @@ class Ledger:
             else:
                 kept[_strictly(np.greater_equal, columns, point)] = False
         return rows[kept]
+
+    @cached_property
+    def _kinds(self) -> Ints:
+        """The kind of each row of the log, or -1 where this ledger does not show its trial."""
+        role, kinds = np.divmod(self.log[:, 1].astype(np.int64), KINDS)
+        if self.runs_around:
+            role %= LEVELS
+        return np.where(role == self.problem.coarseness, kinds, -1)
 
     @cached_property
     def _latest(self) -> Bools:

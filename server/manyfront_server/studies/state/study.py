@@ -20,8 +20,16 @@ from manyfront_server.studies.spec import definitions, packing
 from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.state import arrays, ledger, logs
 from manyfront_server.studies.state.clock import Moment
+from manyfront_server.studies.state.roles import ORDINARY, Role
 from manyfront_server.studies.state.transaction import Transaction
-from manyfront_server.studies.v1.records_pb2 import Answer, Definition, Notes, Progress, Record
+from manyfront_server.studies.v1.records_pb2 import (
+    Answer,
+    Definition,
+    Notes,
+    Progress,
+    Record,
+    Tally,
+)
 
 OPEN = (pb.TRIAL_STATE_QUEUED, pb.TRIAL_STATE_LEASED)
 FINISHED = (pb.TRIAL_STATE_COMPLETED, pb.TRIAL_STATE_FAILED, pb.TRIAL_STATE_INVALIDATED)
@@ -40,7 +48,7 @@ class Study:
     Attributes:
         open: the trials that are leased or queued.
         queue: the places of the queued ones, in order.
-        inbox: completed trials that wait for selection.
+        inbox: completed trials that wait for selection. An auxiliary one never does.
         prefetched: designs bred ahead since the last selection. The stored copy is not written
             again as they are used, so it may hold some that the study now has.
         rows: the log of results, kept only while calls need it.
@@ -51,7 +59,7 @@ class Study:
 
     def __init__(self, definition: Definition) -> None:
         self.revision = b""
-        self.progress = Progress()
+        self.progress = Progress(tallies=[Tally() for _ in definition.spec.fidelities])
         self.notes = Notes()
         self.open: dict[int, Record] = {}
         self.queue: list[Place] = []
@@ -119,6 +127,11 @@ class Study:
         return (self.definition.spec.budget or math.inf) - self.progress.charged
 
     @property
+    def result_count(self) -> int:
+        """How many ordinary trials have a result."""
+        return self.progress.counts.completed - self.progress.auxiliary
+
+    @property
     def reads_ledger(self) -> bool:
         """Whether Ask or Tell may need all results."""
         algorithm = self.definition.algorithm
@@ -132,13 +145,13 @@ class Study:
     def record(self, trial: int) -> Record | None:
         return self.open.get(trial) or self.transaction.records.get(trial)
 
-    def trial_with(self, design: bytes) -> int | None:
-        """The id of the latest trial of this design, if the study has one."""
-        digest = packing.digest(design)
+    def trial_with(self, design: bytes, role: Role = ORDINARY) -> int | None:
+        """The id of the latest trial of this design in this role, if the study has one."""
+        digest = role.digest(design)
         return self.transaction.new_trials.get(digest) or self.digests.trials.get(digest)
 
     def ticket(self, record: Record, attempt: int) -> str:
-        return f"{attempt}-{packing.digest(record.design) ^ self.definition.uid:016x}"
+        return f"{attempt}-{Role.of(record).digest(record.design) ^ self.definition.uid:016x}"
 
     def coordinates(self, records: Iterable[Record]) -> engine.Floats:
         return packing.unpack(
@@ -159,14 +172,24 @@ class Study:
 
     # Changing
 
-    def add(self, design: bytes, origin: pb.Origin.ValueType) -> Record:
+    def add(self, design: bytes, origin: pb.Origin.ValueType, role: Role = ORDINARY) -> Record:
         """Returns a new trial, which the caller must move to its first state."""
         counts = self.progress.counts
         counts.total += 1
-        digest = packing.digest(design)
+        if role.around and not self.definition.has_runs_around:
+            self.definition.has_runs_around = True
+            self.transaction.definition = self.definition
+        digest = role.digest(design)
         self.transaction.new_trials[digest] = counts.total
         self.transaction.new_digests.append(digest.to_bytes(8, "little"))
-        return Record(id=counts.total, design=design, origin=origin, create_time=self.now.wall)
+        return Record(
+            id=counts.total,
+            design=design,
+            origin=origin,
+            create_time=self.now.wall,
+            coarseness=role.coarseness,
+            around=role.around,
+        )
 
     def move(
         self,
@@ -180,16 +203,14 @@ class Study:
 
         No other code changes a state. `charged` says whether the trial counts against the budget.
         """
-        id_, before, counts = record.id, record.state, self.progress.counts
+        id_, before = record.id, record.state
         transaction = self.transaction
         if before == pb.TRIAL_STATE_QUEUED:
             del self.queue[bisect_left(self.queue, _place(record))]
         if before:
-            setattr(counts, COUNTED_AS[before], getattr(counts, COUNTED_AS[before]) - 1)
-        setattr(counts, COUNTED_AS[state], getattr(counts, COUNTED_AS[state]) + 1)
-        counts.spent += (charged and state in FINISHED) - (record.charged and before in FINISHED)
-        self.progress.charged += charged - record.charged
+            self._count(record, -1)
         record.state, record.charged = state, charged
+        self._count(record, 1)
         transaction.changed[id_] = transaction.records[id_] = record
         if state in OPEN:
             self.open[id_] = record
@@ -206,16 +227,36 @@ class Study:
         transaction.lapsed.pop(id_, None)
 
         if state == pb.TRIAL_STATE_COMPLETED:
-            self.inbox.append(record)
+            if not Role.of(record).auxiliary:
+                self.inbox.append(record)
             self.log(record, ledger.COMPLETED)
         elif state == pb.TRIAL_STATE_FAILED:
             self.log(record, ledger.FAILED)
         elif before in FINISHED:
             self.log(record, ledger.WITHDRAWN)
 
+    def _count(self, record: Record, change: int) -> None:
+        """Adds a trial in its present state to the counts or, with -1, takes it from them."""
+        progress, state = self.progress, record.state
+        counts, name = progress.counts, COUNTED_AS[state]
+        charged, completed = change * record.charged, change * (state == pb.TRIAL_STATE_COMPLETED)
+        spent = charged * (state in FINISHED)
+        setattr(counts, name, getattr(counts, name) + change)
+        counts.spent += spent
+        progress.charged += charged
+        if Role.of(record).auxiliary:
+            progress.auxiliary += completed
+        if progress.tallies:
+            tally = progress.tallies[record.coarseness]
+            tally.charged += charged
+            tally.spent += spent
+            tally.completed += completed
+            tally.failed += change * (state == pb.TRIAL_STATE_FAILED)
+
     def log(self, record: Record, kind: int) -> None:
         outputs = record.outputs or ledger.no_outputs(self.problem)
-        self.transaction.new_rows.append(ledger.row(record.id, kind, record.design, outputs))
+        row = ledger.row(record.id, kind, Role.of(record), record.design, outputs)
+        self.transaction.new_rows.append(row)
         record.edition = self.definition.edition
         if kind != ledger.WITHDRAWN:
             record.order = self.progress.logged
@@ -254,7 +295,7 @@ class Study:
         points = arrays.pack_points(summary)
         if points and zlib.crc32(points) != self.notes.last_step:
             self.notes.last_step = zlib.crc32(points)
-            step = arrays.pack_step(state.steps, self.progress.counts.completed, points)
+            step = arrays.pack_step(state.steps, self.result_count, points)
             self.transaction.writes.logs.setdefault("steps", []).append(step)
 
     # Committing

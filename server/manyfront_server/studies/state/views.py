@@ -94,6 +94,7 @@ def add_trials(
             state=pb.TRIAL_STATE_QUEUED if record.id in lapsed else record.state,
             attempt=record.attempt,
             origin=record.origin,
+            around=record.around,
             reason=record.reason[:BRIEF_REASON] if brief else record.reason,
         )
         problem.variables.write(record.design, trial)

@@ -33,6 +33,7 @@ class Definition(google.protobuf.message.Message):
     FORMAT_FIELD_NUMBER: builtins.int
     CONTENT_FIELD_NUMBER: builtins.int
     INPUTS_FIELD_NUMBER: builtins.int
+    HAS_RUNS_AROUND_FIELD_NUMBER: builtins.int
     uid: builtins.int
     """Random; tells this study from an earlier one of the same name."""
     create_time: builtins.int
@@ -53,6 +54,8 @@ class Definition(google.protobuf.message.Message):
     """With a format, the real definition. A server of the first format sees a study with no
     variables, and so cannot run it by the wrong rules.
     """
+    has_runs_around: builtins.bool
+    """It has runs around a design, which a server of the first format would take for ordinary trials."""
     @property
     def spec(self) -> manyfront.v1.resources_pb2.StudySpec:
         """As the user gave it, with the seed filled in."""
@@ -91,9 +94,10 @@ class Definition(google.protobuf.message.Message):
         format: builtins.int = ...,
         content: builtins.bytes = ...,
         inputs: collections.abc.Iterable[builtins.str] | None = ...,
+        has_runs_around: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["algorithm", b"algorithm", "spec", b"spec"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["algorithm", b"algorithm", "content", b"content", "create_time", b"create_time", "edition", b"edition", "first_method", b"first_method", "format", b"format", "incarnation", b"incarnation", "inputs", b"inputs", "outputs", b"outputs", "source", b"source", "spec", b"spec", "uid", b"uid", "worked_out", b"worked_out"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["algorithm", b"algorithm", "content", b"content", "create_time", b"create_time", "edition", b"edition", "first_method", b"first_method", "format", b"format", "has_runs_around", b"has_runs_around", "incarnation", b"incarnation", "inputs", b"inputs", "outputs", b"outputs", "source", b"source", "spec", b"spec", "uid", b"uid", "worked_out", b"worked_out"]) -> None: ...
 
 global___Definition = Definition
 
@@ -125,6 +129,8 @@ class Progress(google.protobuf.message.Message):
     LOGGED_FIELD_NUMBER: builtins.int
     WORKED_FIELD_NUMBER: builtins.int
     USER_PAUSED_FIELD_NUMBER: builtins.int
+    AUXILIARY_FIELD_NUMBER: builtins.int
+    TALLIES_FIELD_NUMBER: builtins.int
     charged: builtins.int
     """Trials that hold a place in the budget: finished, leased, or waiting for another attempt."""
     paused: builtins.str
@@ -159,6 +165,8 @@ class Progress(google.protobuf.message.Message):
     """A user has paused it. Release 0.1.0 did not set this: its pauses are a user's unless
     self_paused.
     """
+    auxiliary: builtins.int
+    """How many of the completed trials are auxiliary."""
     @property
     def counts(self) -> manyfront.v1.resources_pb2.TrialCounts:
         """The public counts."""
@@ -182,6 +190,10 @@ class Progress(google.protobuf.message.Message):
     @property
     def pace(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Recent pairs of a time on the service clock and the finished count then, for the rate."""
+
+    @property
+    def tallies(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Tally]:
+        """With fidelities, the trials at each, by coarseness."""
 
     def __init__(
         self,
@@ -208,11 +220,43 @@ class Progress(google.protobuf.message.Message):
         logged: builtins.int = ...,
         worked: builtins.bool = ...,
         user_paused: builtins.bool = ...,
+        auxiliary: builtins.int = ...,
+        tallies: collections.abc.Iterable[global___Tally] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["counts", b"counts", "digests", b"digests", "ledger", b"ledger"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["charged", b"charged", "counts", b"counts", "digests", b"digests", "draws", b"draws", "exhausted", b"exhausted", "inbox", b"inbox", "ledger", b"ledger", "logged", b"logged", "pace", b"pace", "paused", b"paused", "proposed", b"proposed", "sampled", b"sampled", "seen", b"seen", "self_paused", b"self_paused", "self_pauses", b"self_pauses", "stall_check", b"stall_check", "stalled", b"stalled", "steps", b"steps", "suspects", b"suspects", "update_time", b"update_time", "user_paused", b"user_paused", "worked", b"worked"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["auxiliary", b"auxiliary", "charged", b"charged", "counts", b"counts", "digests", b"digests", "draws", b"draws", "exhausted", b"exhausted", "inbox", b"inbox", "ledger", b"ledger", "logged", b"logged", "pace", b"pace", "paused", b"paused", "proposed", b"proposed", "sampled", b"sampled", "seen", b"seen", "self_paused", b"self_paused", "self_pauses", b"self_pauses", "stall_check", b"stall_check", "stalled", b"stalled", "steps", b"steps", "suspects", b"suspects", "tallies", b"tallies", "update_time", b"update_time", "user_paused", b"user_paused", "worked", b"worked"]) -> None: ...
 
 global___Progress = Progress
+
+@typing.final
+class Tally(google.protobuf.message.Message):
+    """How many trials one fidelity has."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    CHARGED_FIELD_NUMBER: builtins.int
+    SPENT_FIELD_NUMBER: builtins.int
+    COMPLETED_FIELD_NUMBER: builtins.int
+    FAILED_FIELD_NUMBER: builtins.int
+    charged: builtins.int
+    """Those that hold a place in the budget."""
+    spent: builtins.int
+    """Those of them that are finished."""
+    completed: builtins.int
+    """Those with a result."""
+    failed: builtins.int
+    """Those that failed through the design's fault."""
+    def __init__(
+        self,
+        *,
+        charged: builtins.int = ...,
+        spent: builtins.int = ...,
+        completed: builtins.int = ...,
+        failed: builtins.int = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["charged", b"charged", "completed", b"completed", "failed", b"failed", "spent", b"spent"]) -> None: ...
+
+global___Tally = Tally
 
 @typing.final
 class Notes(google.protobuf.message.Message):
@@ -348,6 +392,8 @@ class Record(google.protobuf.message.Message):
     ORDER_FIELD_NUMBER: builtins.int
     PROVISIONAL_FIELD_NUMBER: builtins.int
     EDITION_FIELD_NUMBER: builtins.int
+    COARSENESS_FIELD_NUMBER: builtins.int
+    AROUND_FIELD_NUMBER: builtins.int
     EARLIER_WORKERS_FIELD_NUMBER: builtins.int
     id: builtins.int
     """The trial's id."""
@@ -379,6 +425,10 @@ class Record(google.protobuf.message.Message):
     """It failed by an unclear fault, so a real result may still replace the failure."""
     edition: builtins.int
     """The definition's edition that `outputs` belongs to."""
+    coarseness: builtins.int
+    """How many fidelities below the last it is run at."""
+    around: builtins.int
+    """For a run around another trial's design, that trial's id."""
     @property
     def extras(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """All other outputs."""
@@ -411,10 +461,12 @@ class Record(google.protobuf.message.Message):
         order: builtins.int = ...,
         provisional: builtins.bool = ...,
         edition: builtins.int = ...,
+        coarseness: builtins.int = ...,
+        around: builtins.int = ...,
         earlier_workers: collections.abc.Mapping[builtins.int, builtins.str] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["run", b"run"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["attempt", b"attempt", "charged", b"charged", "create_time", b"create_time", "design", b"design", "earlier_workers", b"earlier_workers", "edition", b"edition", "extras", b"extras", "faults", b"faults", "finish_time", b"finish_time", "id", b"id", "order", b"order", "origin", b"origin", "outputs", b"outputs", "provisional", b"provisional", "reason", b"reason", "run", b"run", "state", b"state", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["around", b"around", "attempt", b"attempt", "charged", b"charged", "coarseness", b"coarseness", "create_time", b"create_time", "design", b"design", "earlier_workers", b"earlier_workers", "edition", b"edition", "extras", b"extras", "faults", b"faults", "finish_time", b"finish_time", "id", b"id", "order", b"order", "origin", b"origin", "outputs", b"outputs", "provisional", b"provisional", "reason", b"reason", "run", b"run", "state", b"state", "worker", b"worker"]) -> None: ...
 
 global___Record = Record
 
