@@ -16,11 +16,12 @@ class Role(IntEnum):
 _TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,512}")
 _ENTRY = re.compile(r"(read|work|admin)\s*[:=\s]\s*(\S+)", re.IGNORECASE)
 _COMMENT = re.compile(r"(^|\s)#.*")
+_OTHER_READS = ("Pick", "Explain", "Predict", "BackupStudy")
 
 
 def role_for(method: str) -> Role:
     """The least role that may call a method. One that is not known to be harmless takes admin."""
-    if method.startswith(("Get", "List")) or method in ("Pick", "BackupStudy"):
+    if method.startswith(("Get", "List")) or method in _OTHER_READS:
         return Role.READ
     return Role.WORK if method in ("Ask", "Tell", "Heartbeat") else Role.ADMIN
 

@@ -7,12 +7,51 @@ import builtins
 import collections.abc
 import google.protobuf.descriptor
 import google.protobuf.internal.containers
+import google.protobuf.internal.enum_type_wrapper
 import google.protobuf.message
 import manyfront.v1.algorithm_pb2
 import manyfront.v1.resources_pb2
+import sys
 import typing
 
+if sys.version_info >= (3, 10):
+    import typing as typing_extensions
+else:
+    import typing_extensions
+
 DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
+
+class _Advice:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _AdviceEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_Advice.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    ADVICE_UNSPECIFIED: _Advice.ValueType  # 0
+    """Never sent."""
+    ADVICE_TOO_EARLY: _Advice.ValueType  # 1
+    """There are too few results to tell, or none is feasible."""
+    ADVICE_GO_ON: _Advice.ValueType  # 2
+    """The front is still improving clearly."""
+    ADVICE_SLOWING: _Advice.ValueType  # 3
+    """It still improves, but by little: go on only if simulations are cheap."""
+    ADVICE_STOP: _Advice.ValueType  # 4
+    """It has all but stopped improving."""
+
+class Advice(_Advice, metaclass=_AdviceEnumTypeWrapper):
+    """The answers to "Should I go on?"."""
+
+ADVICE_UNSPECIFIED: Advice.ValueType  # 0
+"""Never sent."""
+ADVICE_TOO_EARLY: Advice.ValueType  # 1
+"""There are too few results to tell, or none is feasible."""
+ADVICE_GO_ON: Advice.ValueType  # 2
+"""The front is still improving clearly."""
+ADVICE_SLOWING: Advice.ValueType  # 3
+"""It still improves, but by little: go on only if simulations are cheap."""
+ADVICE_STOP: Advice.ValueType  # 4
+"""It has all but stopped improving."""
+global___Advice = Advice
 
 @typing.final
 class ListResultsRequest(google.protobuf.message.Message):
@@ -197,6 +236,8 @@ class GetConvergenceResponse(google.protobuf.message.Message):
     IMPROVEMENT_FIELD_NUMBER: builtins.int
     WINDOW_FIELD_NUMBER: builtins.int
     FRONT_SIZE_FIELD_NUMBER: builtins.int
+    VERDICT_FIELD_NUMBER: builtins.int
+    FRONT_RANGE_FIELD_NUMBER: builtins.int
     estimated: builtins.bool
     """The values are estimates, as they are beyond three objectives or a front of 20,000."""
     improvement: builtins.float
@@ -217,6 +258,16 @@ class GetConvergenceResponse(google.protobuf.message.Message):
     def scale(self) -> global___Scale:
         """The box that was measured in. Its worst corner is the reference point."""
 
+    @property
+    def verdict(self) -> global___Verdict:
+        """Whether more simulations are likely to pay."""
+
+    @property
+    def front_range(self) -> global___Scale:
+        """The best and the worst value of each objective among the designs on the front, outliers
+        included. Not set while the front is empty.
+        """
+
     def __init__(
         self,
         *,
@@ -226,12 +277,36 @@ class GetConvergenceResponse(google.protobuf.message.Message):
         improvement: builtins.float | None = ...,
         window: builtins.int = ...,
         front_size: builtins.int = ...,
+        verdict: global___Verdict | None = ...,
+        front_range: global___Scale | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_improvement", b"_improvement", "improvement", b"improvement", "scale", b"scale"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_improvement", b"_improvement", "curve", b"curve", "estimated", b"estimated", "front_size", b"front_size", "improvement", b"improvement", "scale", b"scale", "window", b"window"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_improvement", b"_improvement", "front_range", b"front_range", "improvement", b"improvement", "scale", b"scale", "verdict", b"verdict"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_improvement", b"_improvement", "curve", b"curve", "estimated", b"estimated", "front_range", b"front_range", "front_size", b"front_size", "improvement", b"improvement", "scale", b"scale", "verdict", b"verdict", "window", b"window"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_improvement", b"_improvement"]) -> typing.Literal["improvement"] | None: ...
 
 global___GetConvergenceResponse = GetConvergenceResponse
+
+@typing.final
+class Verdict(google.protobuf.message.Message):
+    """Whether more simulations are likely to pay."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ADVICE_FIELD_NUMBER: builtins.int
+    TEXT_FIELD_NUMBER: builtins.int
+    advice: global___Advice.ValueType
+    """The answer."""
+    text: builtins.str
+    """The answer and its grounds, in a sentence or two. Show it as it is."""
+    def __init__(
+        self,
+        *,
+        advice: global___Advice.ValueType = ...,
+        text: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["advice", b"advice", "text", b"text"]) -> None: ...
+
+global___Verdict = Verdict
 
 @typing.final
 class Hypervolume(google.protobuf.message.Message):

@@ -4,6 +4,7 @@ import grpc
 import warnings
 
 from manyfront.v1 import analysis_pb2 as manyfront_dot_v1_dot_analysis__pb2
+from manyfront.v1 import explanation_pb2 as manyfront_dot_v1_dot_explanation__pb2
 from manyfront.v1 import study_service_pb2 as manyfront_dot_v1_dot_study__service__pb2
 
 GRPC_GENERATED_VERSION = '1.71.2'
@@ -161,6 +162,16 @@ class StudyServiceStub(object):
                 '/manyfront.v1.StudyService/Pick',
                 request_serializer=manyfront_dot_v1_dot_analysis__pb2.PickRequest.SerializeToString,
                 response_deserializer=manyfront_dot_v1_dot_analysis__pb2.PickResponse.FromString,
+                _registered_method=True)
+        self.Explain = channel.unary_unary(
+                '/manyfront.v1.StudyService/Explain',
+                request_serializer=manyfront_dot_v1_dot_explanation__pb2.ExplainRequest.SerializeToString,
+                response_deserializer=manyfront_dot_v1_dot_explanation__pb2.ExplainResponse.FromString,
+                _registered_method=True)
+        self.Predict = channel.unary_unary(
+                '/manyfront.v1.StudyService/Predict',
+                request_serializer=manyfront_dot_v1_dot_explanation__pb2.PredictRequest.SerializeToString,
+                response_deserializer=manyfront_dot_v1_dot_explanation__pb2.PredictResponse.FromString,
                 _registered_method=True)
         self.BackupStudy = channel.unary_unary(
                 '/manyfront.v1.StudyService/BackupStudy',
@@ -353,6 +364,21 @@ class StudyServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Explain(self, request, context):
+        """Says which variables matter, what the best designs share, how far the models can be trusted,
+        where designs fail, and whether to go on.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Predict(self, request, context):
+        """Estimates the outputs of designs without simulating them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def BackupStudy(self, request, context):
         """Returns a full backup, a part a call. The study may be running.
         """
@@ -484,6 +510,16 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.Pick,
                     request_deserializer=manyfront_dot_v1_dot_analysis__pb2.PickRequest.FromString,
                     response_serializer=manyfront_dot_v1_dot_analysis__pb2.PickResponse.SerializeToString,
+            ),
+            'Explain': grpc.unary_unary_rpc_method_handler(
+                    servicer.Explain,
+                    request_deserializer=manyfront_dot_v1_dot_explanation__pb2.ExplainRequest.FromString,
+                    response_serializer=manyfront_dot_v1_dot_explanation__pb2.ExplainResponse.SerializeToString,
+            ),
+            'Predict': grpc.unary_unary_rpc_method_handler(
+                    servicer.Predict,
+                    request_deserializer=manyfront_dot_v1_dot_explanation__pb2.PredictRequest.FromString,
+                    response_serializer=manyfront_dot_v1_dot_explanation__pb2.PredictResponse.SerializeToString,
             ),
             'BackupStudy': grpc.unary_unary_rpc_method_handler(
                     servicer.BackupStudy,
@@ -1129,6 +1165,60 @@ class StudyService(object):
             '/manyfront.v1.StudyService/Pick',
             manyfront_dot_v1_dot_analysis__pb2.PickRequest.SerializeToString,
             manyfront_dot_v1_dot_analysis__pb2.PickResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Explain(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manyfront.v1.StudyService/Explain',
+            manyfront_dot_v1_dot_explanation__pb2.ExplainRequest.SerializeToString,
+            manyfront_dot_v1_dot_explanation__pb2.ExplainResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Predict(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manyfront.v1.StudyService/Predict',
+            manyfront_dot_v1_dot_explanation__pb2.PredictRequest.SerializeToString,
+            manyfront_dot_v1_dot_explanation__pb2.PredictResponse.FromString,
             options,
             channel_credentials,
             insecure,

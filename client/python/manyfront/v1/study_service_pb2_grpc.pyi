@@ -8,6 +8,7 @@ import collections.abc
 import grpc
 import grpc.aio
 import manyfront.v1.analysis_pb2
+import manyfront.v1.explanation_pb2
 import manyfront.v1.study_service_pb2
 import typing
 
@@ -176,6 +177,20 @@ class StudyServiceStub:
         manyfront.v1.analysis_pb2.PickResponse,
     ]
     """Chooses designs from the front."""
+
+    Explain: grpc.UnaryUnaryMultiCallable[
+        manyfront.v1.explanation_pb2.ExplainRequest,
+        manyfront.v1.explanation_pb2.ExplainResponse,
+    ]
+    """Says which variables matter, what the best designs share, how far the models can be trusted,
+    where designs fail, and whether to go on.
+    """
+
+    Predict: grpc.UnaryUnaryMultiCallable[
+        manyfront.v1.explanation_pb2.PredictRequest,
+        manyfront.v1.explanation_pb2.PredictResponse,
+    ]
+    """Estimates the outputs of designs without simulating them."""
 
     BackupStudy: grpc.UnaryUnaryMultiCallable[
         manyfront.v1.study_service_pb2.BackupStudyRequest,
@@ -346,6 +361,20 @@ class StudyServiceAsyncStub:
         manyfront.v1.analysis_pb2.PickResponse,
     ]
     """Chooses designs from the front."""
+
+    Explain: grpc.aio.UnaryUnaryMultiCallable[
+        manyfront.v1.explanation_pb2.ExplainRequest,
+        manyfront.v1.explanation_pb2.ExplainResponse,
+    ]
+    """Says which variables matter, what the best designs share, how far the models can be trusted,
+    where designs fail, and whether to go on.
+    """
+
+    Predict: grpc.aio.UnaryUnaryMultiCallable[
+        manyfront.v1.explanation_pb2.PredictRequest,
+        manyfront.v1.explanation_pb2.PredictResponse,
+    ]
+    """Estimates the outputs of designs without simulating them."""
 
     BackupStudy: grpc.aio.UnaryUnaryMultiCallable[
         manyfront.v1.study_service_pb2.BackupStudyRequest,
@@ -562,6 +591,24 @@ class StudyServiceServicer(metaclass=abc.ABCMeta):
         context: _ServicerContext,
     ) -> typing.Union[manyfront.v1.analysis_pb2.PickResponse, collections.abc.Awaitable[manyfront.v1.analysis_pb2.PickResponse]]:
         """Chooses designs from the front."""
+
+    @abc.abstractmethod
+    def Explain(
+        self,
+        request: manyfront.v1.explanation_pb2.ExplainRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[manyfront.v1.explanation_pb2.ExplainResponse, collections.abc.Awaitable[manyfront.v1.explanation_pb2.ExplainResponse]]:
+        """Says which variables matter, what the best designs share, how far the models can be trusted,
+        where designs fail, and whether to go on.
+        """
+
+    @abc.abstractmethod
+    def Predict(
+        self,
+        request: manyfront.v1.explanation_pb2.PredictRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[manyfront.v1.explanation_pb2.PredictResponse, collections.abc.Awaitable[manyfront.v1.explanation_pb2.PredictResponse]]:
+        """Estimates the outputs of designs without simulating them."""
 
     @abc.abstractmethod
     def BackupStudy(
