@@ -45,7 +45,7 @@ def fit(
     """
     lowest = values.min()  # what differs from it by rounding alone is the same
     values = np.where(values - lowest < ROUNDING * (np.median(values) - lowest), lowest, values)
-    floor = _floor(values)
+    floor = floor_of(values)
     exact = polynomial.exact(inputs, values, -np.inf)
     if exact is None and floor > -np.inf:
         exact = polynomial.exact(inputs, values, floor)
@@ -54,7 +54,7 @@ def fit(
     return _best_regression(inputs, remoteness, values, floor, memory, finished)
 
 
-def _floor(values: Floats) -> float:
+def floor_of(values: Floats) -> float:
     """Returns the value that an output is cut off at, as a violation is at 0, or minus infinity."""
     lowest = float(values.min())
     at_floor = np.count_nonzero(values == lowest)

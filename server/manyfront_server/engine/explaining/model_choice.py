@@ -1,0 +1,87 @@
+"""The likeliest Gaussian process of an output, tuned in one go.
+
+The search tunes a little at each ask, and fits results far from the front loosely. An explanation
+is about the whole box and has no earlier tuning to go on from, so here all results count alike.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from manyfront_server.engine.models import kernels, tuning
+from manyfront_server.engine.models.hyperparameters import (
+    Hyperparameters,
+    directed,
+    first_guess,
+    sharpened,
+)
+from manyfront_server.engine.models.regression import Regression, regress
+from manyfront_server.engine.models.training import FEW_VALUES
+from manyfront_server.engine.models.transforms import Transform
+from manyfront_server.engine.types import Floats
+
+# Evaluations of the posterior: for each rival, and for a model that is used.
+_TRIAL_STEPS, _STEPS = 25, 60
+_TRIAL_ROWS, _TUNING_ROWS = 128, 256
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A kind of model, and where its tuning starts."""
+
+    transform: Transform
+    kernel: str
+    start: Hyperparameters
+
+    def fit(self, inputs: Floats, values: Floats, floor: float) -> Regression:
+        """Returns the tuned model of (rows,) values at (rows, inputs)."""
+        hyper = self.tune(*_thinned(inputs, values, floor, _TUNING_ROWS), _STEPS)
+        alike = np.zeros(len(values))
+        return regress(self.kernel, self.transform, hyper, inputs, alike, values, floor)
+
+    def tune(self, inputs: Floats, values: Floats, steps: int) -> Hyperparameters:
+        alike = np.zeros(len(values))
+        return tuning.tune(self.start, self.kernel, self.transform, inputs, alike, values, steps)
+
+
+def choose(inputs: Floats, values: Floats, floor: float) -> Recipe:
+    """Returns the recipe with the highest posterior after a short tuning.
+
+    The transform is chosen first, then where the tuning starts, and then the kernel.
+    """
+    transforms = [Transform.fitted(name, values) for name in ("log", "mirrored log")]
+    inputs, values = _thinned(inputs, values, floor, _TRIAL_ROWS)
+    fixed = kernels.ripples(inputs, inputs), kernels.brownian(inputs, inputs)
+    best = Recipe(transforms[0], kernels.KERNELS[0], first_guess(inputs.shape[1]))
+    tuned, lowest = best.start, np.inf
+
+    def challenge(rival: Recipe) -> None:
+        nonlocal best, tuned, lowest
+        hyper = rival.tune(inputs, values, _TRIAL_STEPS)
+        with suppress(LinAlgError):
+            cost, _ = tuning.negative_log_posterior(
+                hyper, rival.kernel, rival.transform, inputs, fixed, np.zeros(len(values)), values
+            )
+            # The posterior is of the values in the transform's own unit.
+            cost += (len(values) - 1) * np.log(rival.transform.unit)
+            if cost < lowest:
+                best, tuned, lowest = rival, hyper, cost
+
+    for transform in transforms:
+        challenge(replace(best, transform=transform))
+    starts = [sharpened(tuned)]
+    if len(np.unique(values)) > FEW_VALUES:
+        starts.append(directed(inputs, best.transform.apply(values, tuned.log_offset)))
+    for start in starts:
+        challenge(replace(best, start=start))
+    challenge(replace(best, kernel=kernels.KERNELS[1]))
+    return best
+
+
+def _thinned(inputs: Floats, values: Floats, floor: float, most: int) -> tuple[Floats, Floats]:
+    """Returns at most so many of the rows above the floor, evenly spread over their order."""
+    rows = np.flatnonzero(values > floor)
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).astype(np.int64)]
+    return inputs[rows], values[rows]
