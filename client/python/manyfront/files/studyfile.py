@@ -12,14 +12,17 @@ from google.protobuf.message import Message
 
 from manyfront.errors import InvalidError
 from manyfront.files.text import quote, read_text
-from manyfront.v1.keys import CHANGEABLE, FIXED, KEYS, TABLES
+from manyfront.v1.keys import CHANGEABLE, FIXED, KEYS, TABLES, wanted_yield
 from manyfront.v1.resources_pb2 import Case, Formula, StudySpec, Variable
-from manyfront.wire import fields
+from manyfront.wire import fields, sigmas
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
 
 MOST_CHARACTERS = 4 * 2**20
-VARIABLE_KEYS = ("low", "high", "log", "integer", "step", "values", "choices", "when", "unit")
+VARIABLE_KEYS = (
+    *("low", "high", "log", "integer", "step", "values", "choices"),
+    *("when", "sigma", "unit"),
+)
 
 # Keys of [simulator] that people write at the top level, as in [[steps]].
 _SIMULATOR_KEYS = ("steps", "outputs", "command", "templates", "timeout", "failures")
@@ -63,6 +66,10 @@ def to_table(spec: StudySpec) -> dict[str, Any]:
         table["cases"][case.name] = fields.from_values(case.constants)
     for formula in spec.formulas:
         table["formulas"][formula.name] = formula.expression
+    for scattering in (it for it in spec.variables if it.HasField("sigma")):
+        table["variables"][scattering.name]["sigma"] = sigmas.from_sigma(scattering.sigma)
+    if spec.HasField("robust"):
+        table["robust"] = {"yield": wanted_yield(spec)}
     for variable in table.get("variables", {}).values():
         for key, kind in _LISTS.items():
             if kind in variable:
@@ -150,6 +157,8 @@ def _fill_variable(variable: Variable, entry: Mapping[str, Any], path: str) -> N
     domain = {key: value for key, value in entry.items() if value is not None}
     variable.unit = fields.to_text(domain.pop("unit", ""), f"{path}.unit")
     variable.when = fields.to_text(domain.pop("when", ""), f"{path}.when")
+    if "sigma" in domain:
+        variable.sigma.CopyFrom(sigmas.to_sigma(domain.pop("sigma"), f"{path}.sigma"))
     for key, kind in _LISTS.items():
         if key in domain:
             members = fields.to_list(domain.pop(key), f"{path}.{key}")

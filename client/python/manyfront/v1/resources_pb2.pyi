@@ -207,6 +207,8 @@ class StudySpec(google.protobuf.message.Message):
     FORMULAS_FIELD_NUMBER: builtins.int
     PARALLEL_FIELD_NUMBER: builtins.int
     FIDELITIES_FIELD_NUMBER: builtins.int
+    ROBUST_FIELD_NUMBER: builtins.int
+    NOISY_FIELD_NUMBER: builtins.int
     name: builtins.str
     """1 to 128 letters, digits, spaces and . _ -, starting with a letter or digit."""
     budget: builtins.int
@@ -217,6 +219,8 @@ class StudySpec(google.protobuf.message.Message):
     """Makes the study repeatable. One is drawn and recorded when left out."""
     parallel: builtins.int
     """The most trials that are leased at once, over all workers: the solver's licences, for example."""
+    noisy: builtins.bool
+    """The simulator gives other numbers on each run, so a design is judged by its expected outputs."""
     @property
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Variable]:
         """1 to 2,000 inputs of the simulator."""
@@ -257,6 +261,10 @@ class StudySpec(google.protobuf.message.Message):
         the population, the front and picks.
         """
 
+    @property
+    def robust(self) -> global___Robust:
+        """Judges a design by the means of its objectives over the variables' scatter, and by its yield."""
+
     def __init__(
         self,
         *,
@@ -273,9 +281,11 @@ class StudySpec(google.protobuf.message.Message):
         formulas: collections.abc.Iterable[global___Formula] | None = ...,
         parallel: builtins.int | None = ...,
         fidelities: collections.abc.Iterable[global___Fidelity] | None = ...,
+        robust: global___Robust | None = ...,
+        noisy: builtins.bool = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_budget", b"_budget", "_parallel", b"_parallel", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "parallel", b"parallel", "seed", b"seed", "stop", b"stop"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_budget", b"_budget", "_parallel", b"_parallel", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "cases", b"cases", "constraints", b"constraints", "fidelities", b"fidelities", "formulas", b"formulas", "name", b"name", "objectives", b"objectives", "parallel", b"parallel", "rules", b"rules", "seed", b"seed", "stop", b"stop", "variables", b"variables"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_budget", b"_budget", "_parallel", b"_parallel", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "parallel", b"parallel", "robust", b"robust", "seed", b"seed", "stop", b"stop"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_budget", b"_budget", "_parallel", b"_parallel", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "cases", b"cases", "constraints", b"constraints", "fidelities", b"fidelities", "formulas", b"formulas", "name", b"name", "noisy", b"noisy", "objectives", b"objectives", "parallel", b"parallel", "robust", b"robust", "rules", b"rules", "seed", b"seed", "stop", b"stop", "variables", b"variables"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_budget", b"_budget"]) -> typing.Literal["budget"] | None: ...
     @typing.overload
@@ -284,6 +294,46 @@ class StudySpec(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_seed", b"_seed"]) -> typing.Literal["seed"] | None: ...
 
 global___StudySpec = StudySpec
+
+@typing.final
+class Robust(google.protobuf.message.Message):
+    """Asks for designs that survive the scatter of their variables. At least one must have a sigma."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    YIELD_FIELD_NUMBER: builtins.int
+    def __init__(
+        self,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_yield", b"_yield", "yield", b"yield"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_yield", b"_yield", "yield", b"yield"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_yield", b"_yield"]) -> typing.Literal["yield"] | None: ...
+
+global___Robust = Robust
+
+@typing.final
+class Sigma(google.protobuf.message.Message):
+    """The standard deviation of a variable's normal scatter around its nominal value."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ABSOLUTE_FIELD_NUMBER: builtins.int
+    PERCENT_FIELD_NUMBER: builtins.int
+    absolute: builtins.float
+    """In the variable's own unit."""
+    percent: builtins.float
+    """In percent of the nominal value."""
+    def __init__(
+        self,
+        *,
+        absolute: builtins.float = ...,
+        percent: builtins.float = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["absolute", b"absolute", "percent", b"percent", "size", b"size"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["absolute", b"absolute", "percent", b"percent", "size", b"size"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["size", b"size"]) -> typing.Literal["absolute", "percent"] | None: ...
+
+global___Sigma = Sigma
 
 @typing.final
 class Fidelity(google.protobuf.message.Message):
@@ -412,6 +462,7 @@ class Variable(google.protobuf.message.Message):
     ORDERED_FIELD_NUMBER: builtins.int
     CHOICES_FIELD_NUMBER: builtins.int
     WHEN_FIELD_NUMBER: builtins.int
+    SIGMA_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Unique among variables and outputs, and not "id"."""
     unit: builtins.str
@@ -438,6 +489,10 @@ class Variable(google.protobuf.message.Message):
     def choices(self) -> global___ValueList:
         """Values with no order, such as materials."""
 
+    @property
+    def sigma(self) -> global___Sigma:
+        """How it scatters in manufacture or in use. Only for a real variable, which may be fixed."""
+
     def __init__(
         self,
         *,
@@ -448,9 +503,10 @@ class Variable(google.protobuf.message.Message):
         ordered: global___ValueList | None = ...,
         choices: global___ValueList | None = ...,
         when: builtins.str = ...,
+        sigma: global___Sigma | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["choices", b"choices", "domain", b"domain", "integer", b"integer", "ordered", b"ordered", "real", b"real"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["choices", b"choices", "domain", b"domain", "integer", b"integer", "name", b"name", "ordered", b"ordered", "real", b"real", "unit", b"unit", "when", b"when"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["choices", b"choices", "domain", b"domain", "integer", b"integer", "ordered", b"ordered", "real", b"real", "sigma", b"sigma"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["choices", b"choices", "domain", b"domain", "integer", b"integer", "name", b"name", "ordered", b"ordered", "real", b"real", "sigma", b"sigma", "unit", b"unit", "when", b"when"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["domain", b"domain"]) -> typing.Literal["real", "integer", "ordered", "choices"] | None: ...
 
 global___Variable = Variable
@@ -1222,6 +1278,54 @@ class Trial(google.protobuf.message.Message):
         def HasField(self, field_name: typing.Literal["value", b"value"]) -> builtins.bool: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class EstimatesEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class EstimateErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class SpreadsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     ID_FIELD_NUMBER: builtins.int
     STATE_FIELD_NUMBER: builtins.int
     PARAMS_FIELD_NUMBER: builtins.int
@@ -1239,12 +1343,17 @@ class Trial(google.protobuf.message.Message):
     CASES_FIELD_NUMBER: builtins.int
     FIDELITY_FIELD_NUMBER: builtins.int
     AROUND_FIELD_NUMBER: builtins.int
+    ESTIMATES_FIELD_NUMBER: builtins.int
+    ESTIMATE_ERRORS_FIELD_NUMBER: builtins.int
+    SPREADS_FIELD_NUMBER: builtins.int
     id: builtins.int
     """Counts up from 1 within the study."""
     state: global___TrialState.ValueType
     """Where it stands."""
     feasible: builtins.bool
-    """Whether it is completed and meets the study's present constraints and rules."""
+    """Whether it is completed and meets the study's present constraints and rules. Where it has
+    estimates, those are what must meet the constraints or the wanted yield.
+    """
     ticket: builtins.str
     """Set only by Ask. Send it back in Heartbeat and Tell: it names this attempt at this design, so
     that a result can never land on another design that has come to have the same id.
@@ -1295,6 +1404,20 @@ class Trial(google.protobuf.message.Message):
         which are the formulas of variables that differ by case. Tell all outputs in one report.
         """
 
+    @property
+    def estimates(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """With `robust` or `noisy`, what the design is judged by: the expected value of each objective
+        and limited output and, with `robust`, "yield". None of these is a result.
+        """
+
+    @property
+    def estimate_errors(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """The standard error of each estimate."""
+
+    @property
+    def spreads(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """With `robust`, the estimated standard deviation of each of those outputs over the scatter."""
+
     def __init__(
         self,
         *,
@@ -1315,9 +1438,12 @@ class Trial(google.protobuf.message.Message):
         cases: collections.abc.Iterable[global___Case] | None = ...,
         fidelity: builtins.str = ...,
         around: builtins.int = ...,
+        estimates: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        estimate_errors: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        spreads: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["create_time", b"create_time", "finish_time", b"finish_time", "run", b"run"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["around", b"around", "attempt", b"attempt", "cases", b"cases", "create_time", b"create_time", "feasible", b"feasible", "fidelity", b"fidelity", "finish_time", b"finish_time", "id", b"id", "inputs", b"inputs", "origin", b"origin", "outputs", b"outputs", "params", b"params", "reason", b"reason", "run", b"run", "state", b"state", "ticket", b"ticket", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["around", b"around", "attempt", b"attempt", "cases", b"cases", "create_time", b"create_time", "estimate_errors", b"estimate_errors", "estimates", b"estimates", "feasible", b"feasible", "fidelity", b"fidelity", "finish_time", b"finish_time", "id", b"id", "inputs", b"inputs", "origin", b"origin", "outputs", b"outputs", "params", b"params", "reason", b"reason", "run", b"run", "spreads", b"spreads", "state", b"state", "ticket", b"ticket", "worker", b"worker"]) -> None: ...
 
 global___Trial = Trial
 
@@ -1522,12 +1648,15 @@ class Evaluation(google.protobuf.message.Message):
     FAILURE_FIELD_NUMBER: builtins.int
     LABEL_FIELD_NUMBER: builtins.int
     FIDELITY_FIELD_NUMBER: builtins.int
+    AROUND_FIELD_NUMBER: builtins.int
     failure: builtins.str
     """If set, the design failed for this reason and needs no outputs."""
     label: builtins.str
     """Names this row in messages, such as "line 12"."""
     fidelity: builtins.str
     """The fidelity that it was simulated at. Required in a study with fidelities."""
+    around: builtins.int
+    """As in Trial: it only teaches the models, and its real variables may be past bounds and steps."""
     @property
     def params(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Value]:
         """A value for every variable. A whole number may stand for a real one, and the reverse."""
@@ -1544,8 +1673,9 @@ class Evaluation(google.protobuf.message.Message):
         failure: builtins.str = ...,
         label: builtins.str = ...,
         fidelity: builtins.str = ...,
+        around: builtins.int = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["failure", b"failure", "fidelity", b"fidelity", "label", b"label", "outputs", b"outputs", "params", b"params"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["around", b"around", "failure", b"failure", "fidelity", b"fidelity", "label", b"label", "outputs", b"outputs", "params", b"params"]) -> None: ...
 
 global___Evaluation = Evaluation
 

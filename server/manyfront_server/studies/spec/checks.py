@@ -18,6 +18,7 @@ from manyfront_server.studies.errors import invalid, listing, quote, suggestion
 from manyfront_server.studies.spec.formulas.checking import Kind
 from manyfront_server.studies.spec.possibility import check_possible
 from manyfront_server.studies.spec.problem import Problem, declared_outputs
+from manyfront_server.studies.spec.scatter_checks import check_scatter
 from manyfront_server.studies.spec.variables import OFF_STEP, identity, members, plain, show
 
 STUDY_NAME = re.compile(r"[^\W_][\w .-]{0,127}")
@@ -62,6 +63,7 @@ def check_spec(spec: StudySpec) -> None:
     problem = Problem(spec)
     _check_outputs(spec, problem)
     check_possible(spec, problem)
+    check_scatter(spec, problem)
     if spec.HasField("stop"):
         if spec.stop.window < SHORTEST_WINDOW:
             raise invalid("stop.window", f"{spec.stop.window} is too few results; use 10 or more")
