@@ -4,6 +4,7 @@ A restore works out everything else from the trials. So a backup is whole even i
 between its parts, and nothing in it has to be trusted.
 """
 
+import math
 import secrets
 import zlib
 from collections.abc import Iterable, Sequence
@@ -21,7 +22,7 @@ from manyfront_server.studies.reads.reader import Reader
 from manyfront_server.studies.spec import checks, definitions
 from manyfront_server.studies.spec.packing import unpack
 from manyfront_server.studies.spec.problem import Problem
-from manyfront_server.studies.state import arrays, formats, ledger, logs
+from manyfront_server.studies.state import arrays, budget, formats, ledger, logs
 from manyfront_server.studies.state.roles import Role
 from manyfront_server.studies.state.study import COUNTED_AS, FINISHED, Study
 from manyfront_server.studies.v1.records_pb2 import BackupPart, Definition, Record
@@ -77,6 +78,8 @@ def restore(name: str, contents: Sequence[bytes]) -> Study:
     checks.check_spec(definition.spec)
     if not _outputs_match(definition):
         raise _damaged("its outputs do not match its spec")
+    if len(first.notes.fidelities) != len(definition.spec.fidelities):
+        raise _damaged("its notes do not match its fidelities")
     study = Study(definition)
     study.rows = logs.Rows(ledger.width(study.problem))
     records = [record for part in parts for record in part.records]
@@ -111,10 +114,6 @@ def _outputs_match(definition: Definition) -> bool:
 def _replay(study: Study, records: Sequence[Record]) -> None:
     for record in records:
         study.add(record.design, record.origin, Role.of(record))
-    # Parts read at different times can hold more charged trials than the first part's budget had.
-    if study.definition.spec.budget:
-        charged = sum(record.charged for record in records)
-        study.definition.spec.budget = max(study.definition.spec.budget, charged)
     for record in sorted(records, key=lambda record: record.order):
         state, charged = record.state, record.charged
         record.state, record.charged = pb.TRIAL_STATE_UNSPECIFIED, False
@@ -122,6 +121,9 @@ def _replay(study: Study, records: Sequence[Record]) -> None:
             study.log(record, ledger.WITHDRAWN)  # so that importing it again adds nothing
         queued = state == pb.TRIAL_STATE_LEASED
         study.move(record, pb.TRIAL_STATE_QUEUED if queued else state, charged=charged)
+    # Parts read at different times can hold more charged trials than the first part's budget had.
+    if study.budget_left < 0:
+        study.definition.spec.budget = math.ceil(budget.charged(study.definition, study.progress))
 
 
 def _open(content: bytes, place: int) -> BackupPart:

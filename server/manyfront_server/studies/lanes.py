@@ -209,7 +209,7 @@ class Lane:
                 if answer.incarnation == study.definition.incarnation:
                     study.transaction.answers[key] = answer
                     ids.update(answer.ids)
-        if study.transaction.lapsed or any(call.suspects for call in calls):
+        if study.transaction.lapsed or study.progress.tallies or any(it.suspects for it in calls):
             ids.update(study.progress.suspects)
         if not study.reads_ledger and not any(call.ledger for call in calls):
             study.rows = None

@@ -7,6 +7,7 @@ VARIABLES = 2_000
 CONSTRAINTS = 1_000
 RULES = 100
 CASES = 100
+FIDELITIES = 8
 FORMULAS = 200
 LIST_VALUES = 10_000
 OUTPUTS = 2_000
@@ -24,6 +25,7 @@ NESTING = 50
 SOURCE = 600
 SOURCES = 8_000  # characters of all the sources of one run
 
+LEAST_COST = 1e-6  # of a fidelity
 BOUND = 1e300  # the width of a range must not overflow
 WHOLE = 10**15  # doubles hold these exactly
 STEPS = 10**12  # between 0 and a bound, so that neighbours stay apart

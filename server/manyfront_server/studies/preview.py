@@ -41,7 +41,10 @@ def check_outputs(spec: pb.StudySpec, given: Collection[str], problem: str) -> N
 
 
 def work_out(
-    spec: pb.StudySpec, params: Mapping[str, pb.Value], told: Mapping[str, float] | None = None
+    spec: pb.StudySpec,
+    params: Mapping[str, pb.Value],
+    told: Mapping[str, float] | None = None,
+    fidelity: str = "",
 ) -> pb.Trial:
     """A valid spec's design as Ask would give it, with its inputs and cases.
 
@@ -52,7 +55,8 @@ def work_out(
     (design,) = problem.read([params])
     if isinstance(design, ValueError):
         raise invalid("the design", str(design))
-    record = Record(design=design, state=pb.TRIAL_STATE_LEASED)
+    coarseness = problem.fidelities.coarseness(fidelity)
+    record = Record(design=design, state=pb.TRIAL_STATE_LEASED, coarseness=coarseness)
     trials = ListTrialsResponse().trials
     views.add_trials(trials, problem, [record], brief=True)
     if told is not None:
@@ -60,7 +64,7 @@ def work_out(
             numbers = outputs.split(problem, told, failed=False, hint=True)
         except ValueError as error:
             raise invalid("the result", str(error)) from None
-        (result,) = outputs.work_out(problem, [design], [numbers])
+        (result,) = outputs.work_out(problem, [record], [numbers])
         record.outputs, record.reason = result.declared, result.failure
         record.extras.update(result.extras)
         record.state = pb.TRIAL_STATE_FAILED if result.failure else pb.TRIAL_STATE_COMPLETED

@@ -72,7 +72,7 @@ class ListResultsRequest(google.protobuf.message.Message):
     for the first page.
     """
     fidelity: builtins.str
-    """The fidelity whose results are wanted; by default the last. `front` is then that fidelity's own."""
+    """The fidelity whose results are wanted; by default the last. A cheaper one has no front."""
     def __init__(
         self,
         *,

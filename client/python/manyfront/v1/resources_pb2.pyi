@@ -1018,22 +1018,6 @@ class FidelityStatus(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
-    @typing.final
-    class AgreementEntry(google.protobuf.message.Message):
-        DESCRIPTOR: google.protobuf.descriptor.Descriptor
-
-        KEY_FIELD_NUMBER: builtins.int
-        VALUE_FIELD_NUMBER: builtins.int
-        key: builtins.str
-        value: builtins.float
-        def __init__(
-            self,
-            *,
-            key: builtins.str = ...,
-            value: builtins.float = ...,
-        ) -> None: ...
-        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
-
     NAME_FIELD_NUMBER: builtins.int
     SPENT_FIELD_NUMBER: builtins.int
     COST_FIELD_NUMBER: builtins.int
@@ -1043,6 +1027,9 @@ class FidelityStatus(google.protobuf.message.Message):
     AGREEMENT_FIELD_NUMBER: builtins.int
     DROPPED_FIELD_NUMBER: builtins.int
     NOTES_FIELD_NUMBER: builtins.int
+    HELPS_FIELD_NUMBER: builtins.int
+    QUEUED_FIELD_NUMBER: builtins.int
+    OUT_FIELD_NUMBER: builtins.int
     name: builtins.str
     """The fidelity's name."""
     spent: builtins.int
@@ -1053,21 +1040,27 @@ class FidelityStatus(google.protobuf.message.Message):
     """Its trials with a result, imported ones included."""
     failed: builtins.int
     """Its trials that failed through the design's fault."""
+    agreement: builtins.float
+    """How alike it and the last fidelity rank designs: the rank correlation, from -1 to 1, as a mean
+    over the objectives and constraints. Not set for the last, or while results are too few.
+    """
     dropped: builtins.bool
     """It does not help, so no more trials are proposed at it for now."""
+    queued: builtins.int
+    """Its trials that wait for a worker and hold no place in the budget yet."""
+    out: builtins.int
+    """Its trials that are with a worker, or wait for another attempt."""
     @property
     def mean_duration(self) -> google.protobuf.duration_pb2.Duration:
         """The mean time of its completed runs, where workers tell that."""
 
     @property
-    def agreement(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
-        """By modelled output, how closely it follows the last fidelity, from -1 to 1. Empty for the last
-        fidelity, and until both have enough results.
-        """
-
-    @property
     def notes(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """For people: why it was dropped, or that its runs take another time than its cost says."""
+
+    @property
+    def helps(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """The outputs whose models its results improve."""
 
     def __init__(
         self,
@@ -1078,12 +1071,16 @@ class FidelityStatus(google.protobuf.message.Message):
         completed: builtins.int = ...,
         failed: builtins.int = ...,
         mean_duration: google.protobuf.duration_pb2.Duration | None = ...,
-        agreement: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        agreement: builtins.float | None = ...,
         dropped: builtins.bool = ...,
         notes: collections.abc.Iterable[builtins.str] | None = ...,
+        helps: collections.abc.Iterable[builtins.str] | None = ...,
+        queued: builtins.int = ...,
+        out: builtins.int = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["mean_duration", b"mean_duration"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["agreement", b"agreement", "completed", b"completed", "cost", b"cost", "dropped", b"dropped", "failed", b"failed", "mean_duration", b"mean_duration", "name", b"name", "notes", b"notes", "spent", b"spent"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_agreement", b"_agreement", "agreement", b"agreement", "mean_duration", b"mean_duration"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_agreement", b"_agreement", "agreement", b"agreement", "completed", b"completed", "cost", b"cost", "dropped", b"dropped", "failed", b"failed", "helps", b"helps", "mean_duration", b"mean_duration", "name", b"name", "notes", b"notes", "out", b"out", "queued", b"queued", "spent", b"spent"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_agreement", b"_agreement"]) -> typing.Literal["agreement"] | None: ...
 
 global___FidelityStatus = FidelityStatus
 

@@ -36,7 +36,9 @@ class _ShortageEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumT
     SHORTAGE_PAUSED: _Shortage.ValueType  # 2
     """The study is paused."""
     SHORTAGE_BUDGET_SPENT: _Shortage.ValueType  # 3
-    """The whole budget has been handed out. Until the study is finished, a trial may still come back."""
+    """The whole budget has been handed out, or all but less than one run at the last fidelity. Until
+    the study is finished, a trial may still come back.
+    """
     SHORTAGE_SPACE_EXHAUSTED: _Shortage.ValueType  # 4
     """Every possible design has been handed out."""
     SHORTAGE_STALLED: _Shortage.ValueType  # 5
@@ -52,7 +54,9 @@ SHORTAGE_WAITING: Shortage.ValueType  # 1
 SHORTAGE_PAUSED: Shortage.ValueType  # 2
 """The study is paused."""
 SHORTAGE_BUDGET_SPENT: Shortage.ValueType  # 3
-"""The whole budget has been handed out. Until the study is finished, a trial may still come back."""
+"""The whole budget has been handed out, or all but less than one run at the last fidelity. Until
+the study is finished, a trial may still come back.
+"""
 SHORTAGE_SPACE_EXHAUSTED: Shortage.ValueType  # 4
 """Every possible design has been handed out."""
 SHORTAGE_STALLED: Shortage.ValueType  # 5
@@ -257,6 +261,7 @@ class UpdateStudyRequest(google.protobuf.message.Message):
         for anything else, derive a study. Results outside narrowed bounds stay on the front, but no
         longer breed. It may also name formulas, which are then worked out again for all results. With
         formulas or cases, a formula or constraint may use any output that every result was told with.
+        It may name fidelities, of which only the costs can change.
         """
 
     def __init__(

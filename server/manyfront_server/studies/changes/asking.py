@@ -9,7 +9,7 @@ from manyfront_server import engine
 from manyfront_server.store.changes import Lease
 from manyfront_server.studies import limits
 from manyfront_server.studies.changes import failures, proposals, selection
-from manyfront_server.studies.errors import invalid
+from manyfront_server.studies.errors import Code, RefusalError, invalid
 from manyfront_server.studies.state import status, views
 from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Answer, Record
@@ -33,6 +33,13 @@ def check(request: api.AskRequest) -> None:
 
 def ask(study: Study, request: api.AskRequest, key: str) -> api.AskResponse:
     """Leases trials to a worker. A request with a `key` gets the same answer when repeated."""
+    if study.definition.spec.fidelities and not request.knows_fidelities:
+        raise RefusalError(
+            Code.FAILED_PRECONDITION,
+            "study: it has fidelities, and this client may not see which one a trial is for; "
+            "upgrade it or, in a client of your own, simulate with each trial's inputs and set "
+            "knows_fidelities",
+        )
     wanted = min(request.count or 1, limits.REPLY_BYTES // views.trial_bytes(study.problem) or 1)
     if key in study.transaction.answers:
         return _response(study, study.transaction.answers[key], wanted)
@@ -53,7 +60,7 @@ def ask(study: Study, request: api.AskRequest, key: str) -> api.AskResponse:
     if not records:
         selection.select_if_due(study)  # it may have just turned out to be finished
     elif not study.progress.pace:
-        status.mark_pace(study.progress, study.now.service)
+        status.mark_pace(study.definition, study.progress, study.now.service)
     return _response(study, answer, wanted)
 
 
@@ -66,15 +73,17 @@ def _take(study: Study, wanted: int) -> list[Record]:
     if study.progress.paused:
         return []
     records = _from_queue(study, wanted)
-    room = study.budget_left - sum(not record.charged for record in records)
-    count = int(min(wanted - len(records), room))
+    room = study.budget_left - sum(map(study.charge_for, records))
+    count = int(min(wanted - len(records), room / min(study.problem.fidelities.costs)))
     if study.generational:
         count = min(count, _generation_room(study))
-    if count > 0 and not status.stop_reason(study.definition, study.progress):
-        designs = proposals.propose(study, count)
-        study.progress.proposed += len(designs)
-        study.progress.exhausted = len(designs) < count
-        records += [study.add(design, pb.ORIGIN_PROPOSED) for design in designs]
+    if count > 0 and room >= 1 and not status.stop_reason(study.definition, study.progress):
+        designs = proposals.propose(study, count, room)
+        new = [study.add(design, pb.ORIGIN_PROPOSED, role) for design, role in designs]
+        room -= sum(map(study.charge_for, new))
+        study.progress.proposed += len(new)
+        study.progress.exhausted = len(new) < count and room >= 1
+        records += new
     return records
 
 
@@ -95,17 +104,29 @@ def _reclaim(study: Study, wanted: int) -> None:
 
 def _from_queue(study: Study, wanted: int) -> list[Record]:
     """The first queued trials that fit the budget. Any that the spec now forbids are abandoned."""
-    while study.queue:
-        first = [study.open[id_] for _, id_ in study.queue[:wanted]]
+    while first := _affordable(study, wanted):
         allowed = study.problem.buildable(study.coordinates(first))
         allowed |= [bool(record.around) for record in first]  # scatter knows no bounds
         if allowed.all():
-            return first[: int(min(wanted, study.budget_left + study.retries))]
+            return first
         for row in np.flatnonzero(~allowed):
             first[row].reason = "The bounds or rules changed, and no longer allow this design."
             study.move(first[row], pb.TRIAL_STATE_ABANDONED, charged=False)
         selection.select_if_due(study)
     return []
+
+
+def _affordable(study: Study, wanted: int) -> list[Record]:
+    """The first queued trials that the budget pays for. A cheap one may pass a dear one."""
+    left, least = study.budget_left, min(study.problem.fidelities.costs)
+    records: list[Record] = []
+    for is_uncharged, id_ in study.queue:
+        if len(records) == wanted or (is_uncharged and left < least):
+            break
+        if (charge := study.charge_for(study.open[id_])) <= left:
+            records.append(study.open[id_])
+            left -= charge
+    return records
 
 
 def _generation_room(study: Study) -> int:

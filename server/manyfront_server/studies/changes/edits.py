@@ -1,5 +1,6 @@
 """Changing course: pausing, updating the spec, queueing designs and withdrawing results."""
 
+import math
 from collections.abc import Sequence
 
 from manyfront.v1 import resources_pb2 as pb
@@ -8,12 +9,15 @@ from manyfront_server.studies import limits
 from manyfront_server.studies.changes import reworking, selection
 from manyfront_server.studies.errors import Code, RefusalError, invalid
 from manyfront_server.studies.spec import definitions
+from manyfront_server.studies.spec.fidelities import grouped
 from manyfront_server.studies.spec.packing import unpack
 from manyfront_server.studies.spec.problem import Problem
+from manyfront_server.studies.state import budget
+from manyfront_server.studies.state.roles import Role
 from manyfront_server.studies.state.study import COUNTED_AS, FINISHED, Study
 from manyfront_server.studies.v1.records_pb2 import Answer
 
-KEEPS_POPULATION = {"budget", "parallel", "stop"}
+KEEPS_POPULATION = {"budget", "parallel", "stop", "fidelities"}
 
 
 def pause(study: Study, reason: str) -> None:
@@ -34,10 +38,11 @@ def update(study: Study, new: pb.StudySpec, paths: Sequence[str]) -> None:
     old = study.definition
     revised = definitions.revise(old, new, paths)
     progress = study.progress
-    if 0 < revised.spec.budget < progress.charged:
+    if 0 < revised.spec.budget < (charged := budget.charged(revised, progress)):
+        what = f"{float(charged):g} that is the cost of the" if progress.tallies else charged
         raise RefusalError(
             Code.FAILED_PRECONDITION,
-            f"budget: {revised.spec.budget} is below the {progress.charged} trials that are "
+            f"budget: {revised.spec.budget} is below the {what} trials that are "
             "finished or out; give at least that",
         )
     if revised == old:
@@ -56,10 +61,11 @@ def update(study: Study, new: pb.StudySpec, paths: Sequence[str]) -> None:
         selection.rebuild(study)
 
 
-def raise_budget(study: Study, budget: int) -> None:
+def raise_budget(study: Study, wanted: int) -> None:
     """Raises the budget if it is lower, or sets it on a study that had none."""
-    if budget > study.definition.spec.budget:
-        update(study, pb.StudySpec(budget=max(budget, study.progress.charged)), ["budget"])
+    if wanted > study.definition.spec.budget:
+        least = math.ceil(budget.charged(study.definition, study.progress))
+        update(study, pb.StudySpec(budget=max(wanted, least)), ["budget"])
 
 
 def queue(study: Study, request: api.QueueTrialsRequest, key: str) -> api.QueueTrialsResponse:
@@ -68,9 +74,9 @@ def queue(study: Study, request: api.QueueTrialsRequest, key: str) -> api.QueueT
     else:
         designs = _designs(study.problem, request.designs)
         answer = Answer()
-        for design in designs:
-            if request.repeat or not (id_ := study.trial_with(design)):
-                record = study.add(design, pb.ORIGIN_QUEUED)
+        for design, role in designs:
+            if request.repeat or not (id_ := study.trial_with(design, role)):
+                record = study.add(design, pb.ORIGIN_QUEUED, role)
                 study.move(record, pb.TRIAL_STATE_QUEUED, charged=False)
                 answer.added += 1
                 id_ = record.id
@@ -106,15 +112,21 @@ def invalidate(study: Study, request: api.InvalidateTrialsRequest) -> None:
         selection.rebuild(study)
 
 
-def _designs(problem: Problem, given: Sequence[pb.Design]) -> list[bytes]:
-    designs = []
+def _designs(problem: Problem, given: Sequence[pb.Design]) -> list[tuple[bytes, Role]]:
+    designs, levels = [], []
     for place, design in enumerate(problem.read(design.params for design in given)):
-        if isinstance(design, ValueError):
-            raise invalid(f"designs[{place}]", f"{design}; nothing was queued")
+        try:
+            if isinstance(design, ValueError):
+                raise design
+            levels.append(problem.fidelities.coarseness(given[place].fidelity))
+        except ValueError as error:
+            raise invalid(f"designs[{place}]", f"{error}; nothing was queued") from None
         designs.append(design)
     coordinates = unpack(designs, len(problem.variables.names))
-    if problem.rules and not (obeyed := problem.obeys(coordinates)).all():
-        place = int(obeyed.argmin())
-        complaint = problem.rules.complaint(coordinates[[place]])
-        raise invalid(f"designs[{place}]", f"{complaint}; nothing was queued")
-    return designs
+    for coarseness, places in grouped(levels).items():
+        rules = problem.at(coarseness).rules
+        if rules and not (obeyed := rules.obeyed(coordinates[places])).all():
+            place = places[obeyed.argmin()]
+            complaint = rules.complaint(coordinates[[place]])
+            raise invalid(f"designs[{place}]", f"{complaint}; nothing was queued")
+    return list(zip(designs, map(Role, levels), strict=True))

@@ -53,9 +53,13 @@ def retry(study: Study, record: Record, reason: str) -> None:
     count(study, record)
 
 
-def clear_suspects(study: Study) -> None:
-    """Forgets the streak of unclear failures, since a result shows that the set-up works."""
-    del study.progress.suspects[:]
+def clear_suspects(study: Study, coarseness: int) -> None:
+    """Forgets the streak of unclear failures, since a result shows that the set-up works.
+
+    It shows nothing of a finer fidelity's set-up, so those suspects stay, and must be at hand.
+    """
+    suspects, records = study.progress.suspects, study.transaction.records
+    suspects[:] = [id_ for id_ in suspects if coarseness and records[id_].coarseness < coarseness]
     study.progress.self_pauses, study.progress.worked = 0, True
 
 
@@ -89,11 +93,11 @@ def _longest_streak(study: Study) -> float:
     # Each resume doubles it, in case the designs were to blame after all.
     streak = SHORTEST_STREAK << min(progress.self_pauses, 10)
     if progress.worked:
-        if study.budget_left <= 0:
+        if study.budget_left < 1:
             return math.inf  # slow failures come last, and there is no budget left to protect
         share = (failed + 1) / (failed + counts.completed + 2)
         streak = max(streak, min(math.ceil(math.log(CHANCE) / math.log(share)), 1000))
-    elif study.budget_left <= 0 and not status.outstanding(progress):
+    elif study.budget_left < 1 and not status.outstanding(progress):
         return min(SHORTEST_STREAK, counts.spent)  # so that even a tiny budget is given back
     # Failures come back sooner than results, so the trials that are still running count too.
     return streak + counts.leased

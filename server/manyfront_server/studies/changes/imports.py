@@ -8,9 +8,11 @@ from manyfront.v1 import study_service_pb2 as api
 from manyfront_server.studies import limits
 from manyfront_server.studies.changes import outputs, selection, telling
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
+from manyfront_server.studies.spec.fidelities import Fidelities
 from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.spec.variables import OutOfBoundsError
 from manyfront_server.studies.state import ledger
+from manyfront_server.studies.state.roles import Role
 from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Answer, Record
 
@@ -19,6 +21,7 @@ RESULT_STATES = (pb.TRIAL_STATE_COMPLETED, pb.TRIAL_STATE_FAILED)
 
 class Row(NamedTuple):
     design: bytes
+    role: Role
     numbers: outputs.Outputs
     failure: str
 
@@ -30,32 +33,34 @@ def add_evaluations(study: Study, parts: Iterable[bytes]) -> Answer:
     results = study.ledger()
     width = len(problem.variables.names)
     known = {
-        row[:width].tobytes() + outputs.without_formulas(problem, row[width:].tobytes())
-        for row in results.finished_rows[:, 2:]
+        (Role(at), row[:width].tobytes() + outputs.without_formulas(problem, row[width:].tobytes()))
+        for at in range(len(problem.fidelities))
+        for row in results.at(at).finished_rows[:, 2:]
     }
     # A withdrawn result stays out, unless it comes back corrected, if only in an extra output.
     withdrawn = {
-        (record.design, outputs.identity(problem, record.outputs, record.extras))
+        (record.design, Role.of(record), outputs.identity(problem, record.outputs, record.extras))
         for id_ in results.withdrawn
         if (record := study.record(id_)) and record.state == pb.TRIAL_STATE_INVALIDATED
     }
     no_outputs = ledger.no_outputs(problem)
     answer = Answer()
-    for design, numbers, failure in rows:
-        content = design + (outputs.without_formulas(problem, numbers.declared) or no_outputs)
+    for design, role, numbers, failure in rows:
+        content = role, design + (outputs.without_formulas(problem, numbers.declared) or no_outputs)
         if content in known or (
             withdrawn
-            and (design, outputs.identity(problem, numbers.declared, numbers.extras)) in withdrawn
+            and (design, role, outputs.identity(problem, numbers.declared, numbers.extras))
+            in withdrawn
         ):
             answer.skipped += 1
             continue
         known.add(content)
         answer.added += 1
         # An open trial of that design need not be run now; but one that runs may yet succeed.
-        record = study.open.get(study.trial_with(design) or 0)
+        record = study.open.get(study.trial_with(design, role) or 0)
         running = record is not None and record.state == pb.TRIAL_STATE_LEASED
         if record is None or (running and not numbers.declared):
-            record, running = study.add(design, pb.ORIGIN_IMPORTED), False
+            record, running = study.add(design, pb.ORIGIN_IMPORTED, role), False
         telling.finish(study, record, numbers, failure, charged=running)
     if answer.added:
         selection.restart_stop_window(study)
@@ -66,11 +71,13 @@ def add_evaluations(study: Study, parts: Iterable[bytes]) -> Answer:
 def inherit(study: Study, source: Problem, records: Sequence[Record]) -> int:
     """Copies another study's results. Returns how many lack an output that this one declares."""
     problem = study.problem
+    places = _places_of_fidelities(source.fidelities, problem.fidelities)
     finished = [it for it in records if it.state in RESULT_STATES and not it.around]
+    finished = [it for it in finished if it.coarseness in places]
     kept: list[tuple[Record, outputs.Told]] = []
     names: set[str] = set()
     for old in sorted(finished, key=lambda record: record.order):
-        told = outputs.as_told(source, old)
+        told, old.coarseness = outputs.as_told(source, old), places[old.coarseness]
         complete = all(name in told for name in problem.simulated)
         if complete or old.state == pb.TRIAL_STATE_FAILED:
             # A design that failed only by one of its numbers may not need that one now.
@@ -78,9 +85,9 @@ def inherit(study: Study, source: Problem, records: Sequence[Record]) -> int:
             kept.append((old, outputs.split(problem, told, failed=failed, hint=False)))
         else:
             names.update(told)
-    results = outputs.work_out(problem, [old.design for old, _ in kept], [it for _, it in kept])
+    results = outputs.work_out(problem, [old for old, _ in kept], [it for _, it in kept])
     for (old, _), numbers in zip(kept, results, strict=True):
-        record = study.add(old.design, pb.ORIGIN_IMPORTED)
+        record = study.add(old.design, pb.ORIGIN_IMPORTED, Role.of(old))
         if old.HasField("run"):
             record.run.CopyFrom(old.run)
         telling.finish(study, record, numbers, numbers.failure or old.reason, charged=False)
@@ -94,6 +101,26 @@ def inherit(study: Study, source: Problem, records: Sequence[Record]) -> int:
     return skipped
 
 
+def _places_of_fidelities(old: Fidelities, new: Fidelities) -> dict[int, int]:
+    """The coarseness in a derived study of each of its source's fidelities that it keeps."""
+    if len(old) == 1 or len(new) == 1:
+        return {0: 0}
+    if old.names[0] not in new.names:
+        raise invalid(
+            "fidelities",
+            f"none is named {quote(old.names[0])}, so the results at that one would be lost; keep "
+            "its name, or export the results and import them",
+        )
+    return {at: new.names.index(name) for at, name in enumerate(old.names) if name in new.names}
+
+
+def _coarseness(fidelities: Fidelities, name: str) -> int:
+    """A result's fidelity is never guessed: a client or table may have dropped it."""
+    if not name and len(fidelities) > 1:
+        raise ValueError(f"it does not say its fidelity, one of {fidelities.listing()}")
+    return fidelities.coarseness(name)
+
+
 def _read(problem: Problem, parts: Iterable[bytes]) -> list[Row]:
     rows: list[Row] = []
     problems: list[str] = []
@@ -103,25 +130,26 @@ def _read(problem: Problem, parts: Iterable[bytes]) -> list[Row]:
         count = len(rows) + len(problems) + len(evaluations)
         limits.at_most("evaluations", count, limits.IMPORT_ROWS, "split the import")
         first = len(rows) + len(problems)
-        designs, told, failures = [], [], []
+        records, told, failures = [], [], []
         read = problem.read(evaluation.params for evaluation in evaluations)
         for place, (evaluation, design) in enumerate(zip(evaluations, read, strict=True), first):
             try:
                 if isinstance(design, ValueError):
                     raise design
+                coarseness = _coarseness(problem.fidelities, evaluation.fidelity)
                 failed = bool(evaluation.failure)
                 told.append(
                     outputs.split(problem, evaluation.outputs, failed=failed, hint=not problems)
                 )
-                designs.append(design)
+                records.append(Record(design=design, coarseness=coarseness))
                 failures.append(evaluation.failure)
             except ValueError as error:
                 outside |= isinstance(error, OutOfBoundsError)
                 label = evaluation.label[:80] or f"evaluations[{place}]"
                 problems.append(f"{label}: {str(error).partition('; give')[0][:200]}")
-        results = outputs.work_out(problem, designs, told)
-        for design, numbers, failure in zip(designs, results, failures, strict=True):
-            rows.append(Row(design, numbers, numbers.failure or failure))
+        results = outputs.work_out(problem, records, told)
+        for record, numbers, failure in zip(records, results, failures, strict=True):
+            rows.append(Row(record.design, Role.of(record), numbers, numbers.failure or failure))
     if problems:
         total = len(rows) + len(problems)
         raise invalid(

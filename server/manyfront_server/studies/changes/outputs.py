@@ -11,6 +11,7 @@ from manyfront.v1.keys import FAILED_BY_NUMBERS
 from manyfront.v1.resources_pb2 import TRIAL_STATE_FAILED
 from manyfront_server.studies import limits
 from manyfront_server.studies.errors import listing, quote, suggestion
+from manyfront_server.studies.spec.fidelities import grouped
 from manyfront_server.studies.spec.packing import DOUBLES, pack, unpack
 from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.state import views
@@ -59,10 +60,18 @@ def split(problem: Problem, told: Mapping[str, float], *, failed: bool, hint: bo
     return Told(None if failed else cast("list[float]", values), extras)
 
 
-def work_out(problem: Problem, designs: Sequence[bytes], told: Sequence[Told]) -> list[Outputs]:
-    """Each design's outputs, with the formulas worked out."""
-    if not (problem.formulas.needs and told):
+def work_out(problem: Problem, records: Sequence[Record], told: Sequence[Told]) -> list[Outputs]:
+    """Each trial's outputs, with the formulas worked out for its design and fidelity."""
+    if not problem.formulas.needs:
         return [_outputs(problem, each, each.simulated) for each in told]
+    results: dict[int, Outputs] = {}
+    for coarseness, rows in grouped([record.coarseness for record in records]).items():
+        designs, own = [records[row].design for row in rows], [told[row] for row in rows]
+        results.update(zip(rows, _with_formulas(problem.at(coarseness), designs, own), strict=True))
+    return [results[row] for row in range(len(told))]
+
+
+def _with_formulas(problem: Problem, designs: list[bytes], told: list[Told]) -> list[Outputs]:
     blank = [math.nan] * len(problem.simulated)
     simulated = np.array([each.simulated or blank for each in told]).reshape(len(told), len(blank))
     coordinates = unpack(designs, len(problem.variables.names))

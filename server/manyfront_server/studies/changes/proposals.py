@@ -1,66 +1,83 @@
 """New designs from the engine, none of which the study has had before."""
 
+import math
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront_server import engine
 from manyfront_server.studies.spec.packing import pack
+from manyfront_server.studies.state.roles import ORDINARY, Role
 from manyfront_server.studies.state.study import Study
 
 MOST_PAGES = 16  # a few seconds' work
 
 
-def propose(study: Study, count: int) -> list[bytes]:
-    """Up to `count` packed designs. Fewer only if no more can be found."""
-    if count > 1:
-        return _from_engine(study, count)
+Proposed = tuple[bytes, Role]  # a packed design, and what it is to be run as
+
+
+def propose(study: Study, count: int, room: float | Fraction) -> list[Proposed]:
+    """Up to `count` designs that cost `room` at most.
+
+    They are fewer only if less than 1 of it is left, or no more can be found.
+    """
+    if count > 1 or study.definition.spec.fidelities:
+        return _from_engine(study, count, room)
     while study.prefetched:
         if not study.trial_with(design := study.prefetched.pop(0)):
-            return [design]
-    designs = _from_engine(study, engine.prefetch_count(study.plan, study.state))
-    study.keep_prefetched(designs[1:])
+            return [(design, ORDINARY)]
+    designs = _from_engine(study, engine.prefetch_count(study.plan, study.state), math.inf)
+    study.keep_prefetched([design for design, _ in designs[1:]])
     return designs[:1]
 
 
-def _from_engine(study: Study, count: int) -> list[bytes]:
-    problem = study.problem
-    chosen: dict[bytes, None] = {}
+def _from_engine(study: Study, count: int, room: float | Fraction) -> list[Proposed]:
+    problem, plan, state = study.problem, study.plan, study.state
+    costs = problem.fidelities.costs
+    chosen: dict[Proposed, None] = {}
 
-    def claim(coordinates: engine.Floats) -> engine.Bools:
-        allowed = problem.obeys(coordinates)
+    def claim(coordinates: engine.Floats, role: Role = ORDINARY) -> engine.Bools:
+        nonlocal room
+        allowed, cost = problem.at(role.coarseness).obeys(coordinates), costs[role.coarseness]
         for row in np.flatnonzero(allowed):
-            design = pack(coordinates[row])
-            if len(chosen) == count or design in chosen or study.trial_with(design):
+            new = pack(coordinates[row]), role
+            if len(chosen) == count or cost > room or new in chosen or study.trial_with(*new):
                 allowed[row] = False
             else:
-                chosen[design] = None
+                chosen[new] = None
+                room -= cost
         return allowed
 
-    evidence = None
-    if engine.wants_evidence(study.plan, study.state):
-        pending = study.coordinates(record for _, record in sorted(study.open.items()))
-        evidence = study.ledger().evidence(pending)
-    proposal = engine.propose(
-        study.plan,
-        study.state,
-        count,
-        lambda designs: claim(problem.from_cube(designs)),
-        evidence,
-    )
+    def fresh(designs: engine.Floats, fidelity: int = len(costs) - 1) -> engine.Bools:
+        """The engine counts fidelities from the cheapest."""
+        return claim(problem.from_cube(designs), Role(len(costs) - 1 - fidelity))
+
+    if study.definition.spec.fidelities:
+        evidence = _evidence(study)
+        proposal = engine.propose_with_fidelities(plan, state, count, fresh, evidence, float(room))
+    else:
+        wanted = _evidence(study) if engine.wants_evidence(plan, state) else None
+        proposal = engine.propose(plan, state, count, fresh, wanted)
     study.state = proposal.state
     if proposal.report is not None:
         _note(study, proposal.report)
     elif study.notes.HasField("assistance"):
         study.notes.ClearField("assistance")
 
-    if len(chosen) < count:
+    if len(chosen) < count and room >= 1:
         for candidates in _last_resorts(study):
             claim(candidates)
-            if len(chosen) == count:
+            if len(chosen) == count or room < 1:
                 break
     return list(chosen)
+
+
+def _evidence(study: Study) -> engine.Evidence:
+    pending = [record for _, record in sorted(study.open.items())]
+    coarseness = np.array([record.coarseness for record in pending], np.int64)
+    return study.ledger().evidence(study.coordinates(pending), coarseness)
 
 
 def _last_resorts(study: Study) -> Iterator[engine.Floats]:
@@ -83,3 +100,8 @@ def _note(study: Study, report: engine.AssistReport) -> None:
         if name in fits
     ]
     study.notes.assistance.CopyFrom(pb.Assistance(models=models, fallback=report.fallback))
+    for learned, fit in zip(study.notes.fidelities[::-1], report.fidelities, strict=False):
+        learned.dropped = fit.dropped
+        learned.helps[:] = dict.fromkeys(names[column] for column in fit.helps)
+        if fit.agreement is not None:
+            learned.agreement = fit.agreement

@@ -18,7 +18,7 @@ def rework(study: Study, revised: Definition) -> None:
     records = [record for record in study.transaction.records.values() if record.state in FINISHED]
     records.sort(key=lambda record: record.order)
     told = [_told(before, after, record) for record in records]
-    results = outputs.work_out(after, [record.design for record in records], told)
+    results = outputs.work_out(after, records, told)
     study.redefine(revised)
     study.clear_log()
     for record, result in zip(records, results, strict=True):

@@ -35,7 +35,7 @@ def tell(study: Study, request: api.TellRequest) -> api.TellResponse:
     response = api.TellResponse()
     spent = study.progress.counts.spent
     # All reports are read first, since formulas cost hardly more for many designs than for one.
-    taken, designs, told, stated = [], [], [], []
+    taken, records, told, stated = [], [], [], []
     refused, failed = 0, False
     for report in request.reports:
         receipt = response.receipts.add(trial_id=report.trial_id)
@@ -43,15 +43,16 @@ def tell(study: Study, request: api.TellRequest) -> api.TellResponse:
         try:
             record, attempt = _find(study, report)
             stated.append((receipt, record))
+            _check_fidelity_known(study, request, report)
             told.append(_read(study.problem, report, hint=refused < HINTS))
         except _RefusedError as error:
             _fill(receipt, *error.args)
             refused += receipt.outcome == api.OUTCOME_INVALID
         else:
-            designs.append(record.design)
+            records.append(record)
             taken.append((receipt, report, record, attempt))
     for (receipt, report, record, attempt), outputs in zip(
-        taken, work_out(study.problem, designs, told), strict=True
+        taken, work_out(study.problem, records, told), strict=True
     ):
         _fill(receipt, *_apply(study, report, record, attempt, outputs))
     if failed:
@@ -59,7 +60,7 @@ def tell(study: Study, request: api.TellRequest) -> api.TellResponse:
     for receipt, record in stated:
         receipt.state = record.state
     if study.progress.counts.spent != spent:
-        status.mark_pace(study.progress, study.now.service)
+        status.mark_pace(study.definition, study.progress, study.now.service)
     selection.select_if_due(study)
     return response
 
@@ -103,6 +104,16 @@ def _find(study: Study, report: api.Report) -> tuple[Record, int]:
     return record, attempt
 
 
+def _check_fidelity_known(study: Study, request: api.TellRequest, report: api.Report) -> None:
+    """Only a client that knows of fidelities gets a ticket, so either shows that it could know."""
+    if not (report.ticket or request.knows_fidelities) and study.definition.spec.fidelities:
+        raise _RefusedError(
+            api.OUTCOME_INVALID,
+            f"The report on trial {report.trial_id} is refused: the study has fidelities, and "
+            "this client may not see the trial's; upgrade it, or send the trial's ticket.",
+        )
+
+
 def _read(problem: Problem, report: api.Report, *, hint: bool) -> Told:
     failed = report.HasField("failure")
     try:
@@ -134,12 +145,12 @@ def _apply(
         record.worker = record.earlier_workers.get(attempt, "")
     record.ClearField("earlier_workers")
     # A late result for a trial that lost its place is kept even if the budget has none left.
-    charged = record.charged or study.budget_left > 0
+    charged = study.charge_for(record) <= study.budget_left
     finish(study, record, outputs, outputs.failure or failure.reason, charged=charged)
     if outputs.declared:
-        failures.clear_suspects(study)
+        failures.clear_suspects(study, record.coarseness)
         if record.HasField("run"):
-            timings.count_steps(study.notes, record.run)
+            timings.count_steps(study.notes, record.run, record.coarseness)
     return api.OUTCOME_RECORDED, outputs.failure or outputs.remark
 
 

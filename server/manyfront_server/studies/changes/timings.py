@@ -21,15 +21,21 @@ def keep_steps(kept: pb.Run, told: pb.Run) -> None:
         keep_duration(added.duration, step.duration)
 
 
-def count_steps(notes: Notes, run: pb.Run) -> None:
-    """Add the steps of a completed trial to the times that the status shows."""
-    for step in run.steps:
+def count_steps(notes: Notes, run: pb.Run, coarseness: int = 0) -> None:
+    """Add a completed trial to the times that the status shows. Steps are the last fidelity's."""
+    if notes.fidelities and run.HasField("duration"):
+        _add(notes.fidelities[coarseness].time, run.duration)
+    for step in () if coarseness else run.steps:
         time = next((time for time in notes.step_times if time.name == step.name), None)
         if time is None:
             if not step.name or len(notes.step_times) >= STEPS_IN_STATUS:
                 continue
             time = notes.step_times.add(name=step.name)
-        taken, mean = step.duration.ToNanoseconds(), time.mean.ToNanoseconds()
-        time.count += 1
-        time.mean.FromNanoseconds(mean + round((taken - mean) / time.count))
-        time.longest.FromNanoseconds(max(taken, time.longest.ToNanoseconds()))
+        _add(time, step.duration)
+
+
+def _add(time: pb.StepTime, duration: Duration) -> None:
+    taken, mean = duration.ToNanoseconds(), time.mean.ToNanoseconds()
+    time.count += 1
+    time.mean.FromNanoseconds(mean + round((taken - mean) / time.count))
+    time.longest.FromNanoseconds(max(taken, time.longest.ToNanoseconds()))

@@ -6,6 +6,7 @@ import numpy as np
 
 from manyfront.v1 import analysis_pb2 as pb
 from manyfront_server.engine.types import Bools, Floats
+from manyfront_server.studies.errors import invalid
 from manyfront_server.studies.reads import paging
 from manyfront_server.studies.reads.reader import Reader
 from manyfront_server.studies.spec.packing import DOUBLES
@@ -18,7 +19,21 @@ async def list_results(reader: Reader, request: pb.ListResultsRequest) -> pb.Lis
     paging.size(request.page_size)
     start, fingerprint = paging.numbers(request.page_token, 2)
     snapshot = await reader.results(request.study)
+    if request.fidelity:
+        snapshot = await asyncio.to_thread(_at, snapshot, request.fidelity)
     return await asyncio.to_thread(_page, snapshot, start, fingerprint, request.page_size)
+
+
+def _at(snapshot: Snapshot, fidelity: str) -> Snapshot:
+    try:
+        coarseness = snapshot.ledger.problem.fidelities.coarseness(fidelity)
+    except ValueError as error:
+        raise invalid("fidelity", str(error)) from None
+    if not coarseness:
+        return snapshot
+    return Snapshot(
+        snapshot.ledger.at(coarseness), snapshot.front[:0], snapshot.lineage, snapshot.edition
+    )
 
 
 def _page(snapshot: Snapshot, start: int, fingerprint: int, size: int) -> pb.ListResultsResponse:

@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 from manyfront.v1.keys import TABLES
 from manyfront.v1.resources_pb2 import (
     GOAL_MAXIMIZE,
     GOAL_MINIMIZE,
+    Case,
     Constraint,
+    Fidelity,
     Rule,
     StudySpec,
     Value,
@@ -15,6 +18,7 @@ from manyfront.v1.resources_pb2 import (
 )
 from manyfront_server.studies import limits
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
+from manyfront_server.studies.spec.fidelity_checks import check_costs
 from manyfront_server.studies.spec.formulas.checking import Kind
 from manyfront_server.studies.spec.possibility import check_possible
 from manyfront_server.studies.spec.problem import Problem, declared_outputs
@@ -57,12 +61,15 @@ def check_spec(spec: StudySpec) -> None:
             raise invalid(f"{field}.goal", "it is not given; choose minimize or maximize")
     for constraint in spec.constraints:
         check_constraint(constraint)
-    _check_cases(spec)
+    _check_constants("cases", "case", spec.cases)
+    _check_constants("fidelities", "fidelity", spec.fidelities)
+    check_costs(spec)
     for rule in spec.rules:
         _check_rule(rule, spec)
     problem = Problem(spec)
     _check_outputs(spec, problem)
-    check_possible(spec, problem)
+    for coarseness in range(len(problem.fidelities)):
+        check_possible(spec, problem.at(coarseness))
     check_scatter(spec, problem)
     if spec.HasField("stop"):
         if spec.stop.window < SHORTEST_WINDOW:
@@ -80,6 +87,7 @@ def _check_sizes(spec: StudySpec) -> None:
         ("constraints", limits.CONSTRAINTS),
         ("rules", limits.RULES),
         ("cases", limits.CASES),
+        ("fidelities", limits.FIDELITIES),
         ("formulas", limits.FORMULAS),
     ):
         limits.at_most(field, len(getattr(spec, field)), most)
@@ -106,6 +114,10 @@ def _check_names(spec: StudySpec) -> None:
     for field, names, what in (
         ("variables", [variable.name for variable in spec.variables], "a variable"),
         *((f"cases.{it.name}", sorted(it.constants), "a constant") for it in spec.cases[:1]),
+        *(
+            (f"fidelities.{it.name}", sorted(it.constants), "a constant")
+            for it in spec.fidelities[:1]
+        ),
         ("formulas", [formula.name for formula in spec.formulas], "a formula"),
     ):
         for name in names:
@@ -131,24 +143,25 @@ def _check_name(field: str, name: str) -> None:
         )
 
 
-def _check_cases(spec: StudySpec) -> None:
+def _check_constants(table: str, kind: str, entries: Sequence[Case | Fidelity]) -> None:
+    """Checks the names and constants of the cases, or of the fidelities."""
     seen = set()
-    for case in spec.cases:
-        field, first = f"cases.{case.name}", spec.cases[0]
-        if not CASE_NAME.fullmatch(case.name):
-            raise invalid(field, "a case's name is 1 to 64 letters, digits, _ and -")
-        if case.name.casefold() in seen:  # each may name a folder
-            raise invalid(field, "another case differs from it only in capitals; rename one")
-        seen.add(case.name.casefold())
-        limits.at_most(field, len(case.constants), limits.VARIABLES)
-        if odd := set(case.constants) ^ set(first.constants):
+    for entry in entries:
+        field, first = f"{table}.{entry.name}", entries[0]
+        if not CASE_NAME.fullmatch(entry.name):
+            raise invalid(field, f"a {kind}'s name is 1 to 64 letters, digits, _ and -")
+        if entry.name.casefold() in seen:  # each may name a folder, or stand in a spreadsheet
+            raise invalid(field, f"another {kind} differs from it only in capitals; rename one")
+        seen.add(entry.name.casefold())
+        limits.at_most(field, len(entry.constants), limits.VARIABLES)
+        if odd := set(entry.constants) ^ set(first.constants):
             raise invalid(
                 field,
-                f"it differs from the case {quote(first.name)} in "
+                f"it differs from the {kind} {quote(first.name)} in "
                 f"{listing(map(quote, sorted(odd)))}; "
-                "give every case the same constants",
+                f"give every {kind} the same constants",
             )
-        for name, value in case.constants.items():
+        for name, value in entry.constants.items():
             _check_value(f"{field}.{name}", value)
 
 

@@ -13,7 +13,7 @@ from manyfront.v1.resources_pb2 import StudySpec
 from manyfront_server import engine
 from manyfront_server.studies import limits
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
-from manyfront_server.studies.spec import checks
+from manyfront_server.studies.spec import checks, fidelity_checks
 from manyfront_server.studies.spec.algorithm import from_settings, to_settings
 from manyfront_server.studies.spec.packing import digest
 from manyfront_server.studies.spec.problem import Problem
@@ -93,6 +93,7 @@ def revise(definition: Definition, new: StudySpec, paths: Sequence[str]) -> Defi
         else:
             _replace(revised.spec, new, path)
     checks.check_spec(revised.spec)
+    fidelity_checks.check_same_names(revised.spec, definition.spec)
     align(revised.spec, definition.spec)
     old, now = definition.spec, revised.spec
     if not (old.formulas or now.formulas or now.cases):
@@ -118,7 +119,8 @@ def _check_declared(definition: Definition) -> None:
 def align(new: StudySpec, stored: StudySpec) -> None:
     """Puts the variables in their stored order. Refuses a spec that changes what results mean."""
     _check_units(new, stored)
-    _check_constants(new, stored)
+    _check_constants("cases", new, stored)
+    _check_constants("fidelities", new, stored)
     earlier = stored.variables
     by_name = {variable.name: variable for variable in new.variables}
     if changed := set(by_name) ^ {variable.name for variable in earlier}:
@@ -152,13 +154,13 @@ def _check_units(new: StudySpec, stored: StudySpec) -> None:
             )
 
 
-def _check_constants(new: StudySpec, stored: StudySpec) -> None:
-    earlier = {case.name: case.constants for case in stored.cases}
-    for case in (case for case in new.cases if case.name in earlier):
-        for name in sorted(case.constants.keys() & earlier[case.name].keys()):
-            if identity(old := earlier[case.name][name]) != identity(case.constants[name]):
+def _check_constants(table: str, new: StudySpec, stored: StudySpec) -> None:
+    earlier = {entry.name: entry.constants for entry in getattr(stored, table)}
+    for entry in (entry for entry in getattr(new, table) if entry.name in earlier):
+        for name in sorted(entry.constants.keys() & earlier[entry.name].keys()):
+            if identity(old := earlier[entry.name][name]) != identity(entry.constants[name]):
                 raise invalid(
-                    f"cases.{case.name}.{name}",
+                    f"{table}.{entry.name}.{name}",
                     f"the results were simulated with {show(old)}; start a new study to change it",
                 )
 
@@ -173,8 +175,9 @@ def _resolve_algorithm(definition: Definition, algorithm: Algorithm) -> None:
     problem = Problem(definition.spec, definition.outputs)
     names, signs = problem.objective_names, problem.signs
     try:
+        given = to_settings(algorithm, names, signs)
         settings = engine.resolve(
-            to_settings(algorithm, names, signs),
+            fidelity_checks.assisted(given) if definition.spec.fidelities else given,
             problem.space,
             objectives=len(signs),
             constraints=len(problem.constraint_names),
@@ -209,6 +212,9 @@ def _tree(message: StudySpec) -> dict[str, Any]:
         tree[field] = {item.pop("name"): item for item in tree[field]}
     for case in message.cases:
         tree["cases"][case.name] = {name: plain(value) for name, value in case.constants.items()}
+    for level in message.fidelities:
+        constants = {name: plain(value) for name, value in level.constants.items()}
+        tree["fidelities"][level.name] = {"cost": level.cost or 1.0} | constants
     tree["formulas"] = {formula.name: formula.expression for formula in message.formulas}
     for objective in tree["objectives"].values():
         objective["goal"] = str(objective["goal"]).removeprefix("GOAL_").lower()

@@ -10,18 +10,29 @@ from fractions import Fraction
 from manyfront.v1.resources_pb2 import Fidelity
 from manyfront_server.studies.errors import listing, quote, suggestion
 
+Cost = int | Fraction
+
+
+def costs(declared: Sequence[Fidelity]) -> list[Cost]:
+    """The cost of a trial by coarseness, exactly, so that twenty at 0.05 cost 1 and no more."""
+    return [1, *(Fraction(level.cost).limit_denominator(10**9) for level in declared[-2::-1])]
+
+
+def grouped(coarseness: Sequence[int]) -> dict[int, list[int]]:
+    """The rows at each coarseness."""
+    groups: dict[int, list[int]] = {}
+    for row, each in enumerate(coarseness):
+        groups.setdefault(each, []).append(row)
+    return groups
+
 
 class Fidelities:
-    """Valid fidelities, by coarseness.
-
-    Attributes:
-        costs: exactly as they were written, so that twenty trials at 0.05 cost 1 and no more.
-    """
+    """Valid fidelities, by coarseness."""
 
     def __init__(self, declared: Sequence[Fidelity]) -> None:
         levels = declared[::-1] or [Fidelity()]
         self.names = [level.name for level in levels]
-        self.costs = [Fraction(repr(level.cost or 1.0)) for level in levels]
+        self.costs = costs(declared)
         self.constants = [dict(level.constants) for level in levels]
 
     def __len__(self) -> int:

@@ -1,4 +1,4 @@
-"""What a simulator gets beside a design's variables: formulas of those, and the cases."""
+"""What a simulator gets beside a design's variables: formulas, cases and a fidelity."""
 
 import math
 from collections.abc import Sequence
@@ -13,8 +13,12 @@ from manyfront_server.studies.spec.problem import Problem
 
 
 def write(trials: Sequence[Trial], problem: Problem, coordinates: Floats, *, cases: bool) -> None:
-    """Sets the trials' inputs and, if wanted, their cases."""
-    formulas = problem.formulas
+    """Sets the trials' inputs at the problem's fidelity and, if wanted, their cases."""
+    formulas, fidelities = problem.formulas, problem.fidelities
+    for trial in trials:
+        trial.fidelity = fidelities.names[problem.coarseness]
+        for name, value in fidelities.constants[problem.coarseness].items():
+            trial.inputs[name].CopyFrom(value)
     values = formulas.values(coordinates)
     for trial in trials if cases else ():
         trial.cases.extend(problem.cases)

@@ -42,7 +42,7 @@ class Problem:
         self.fidelities = Fidelities(spec.fidelities)
         self.variables = Variables(spec.variables)
         self.cases = list(spec.cases)
-        self.formulas = formulas = Formulas(spec, self.variables)
+        self.formulas = formulas = Formulas(spec, self.variables, coarseness)
         ruled = spec.rules or formulas.inputs or formulas.conditions
         self.rules = Rules(spec, self.variables, formulas) if ruled else None
         declared = [column for name in declared_outputs(spec) for column in formulas.columns(name)]
@@ -86,6 +86,7 @@ class Problem:
         """The most that a trial's inputs and cases can take in a message."""
         columns, inputs = self.formulas.columns, self.formulas.inputs
         each = sum(len(columns(name)) * (len(name.encode()) + 23) for name in inputs)
+        each += max((level.ByteSize() + 5 for level in self._spec.fidelities), default=0)
         return each + sum(case.ByteSize() + 5 for case in self.cases)
 
     def from_cube(self, designs: Floats) -> Floats:

@@ -49,7 +49,8 @@ class Ledger:
 
     def at(self, coarseness: int) -> "Ledger":
         """The results that are so many fidelities below the last."""
-        return replace(self, problem=self.problem.at(coarseness))
+        problem = self.problem.at(coarseness)
+        return self if problem is self.problem else replace(self, problem=problem)
 
     def with_runs_around(self) -> "Ledger":
         """The same results, and among them the runs around designs, which `around` tells apart."""
@@ -111,8 +112,19 @@ class Ledger:
     def results(self) -> Results:
         return self.problem.results(self.ids, self.coordinates, self.outputs)
 
-    def evidence(self, pending: Floats) -> Evidence:
-        """What the models learn from, given the coordinates of the open trials."""
+    def evidence(self, pending: Floats, coarseness: Ints | None = None) -> Evidence:
+        """What the models learn from, at every fidelity.
+
+        `pending` has the open trials' coordinates, and `coarseness` theirs, by default 0.
+        """
+        at = np.zeros(len(pending), np.int64) if coarseness is None else coarseness
+        cheaper = range(len(self.problem.fidelities) - 1, 0, -1)
+        return replace(
+            self._own_evidence(pending[at == 0]),
+            cheaper=tuple(self.at(each)._own_evidence(pending[at == each]) for each in cheaper),
+        )
+
+    def _own_evidence(self, pending: Floats) -> Evidence:
         failures = self.log[self._latest & (self._kinds == FAILED)]
         failed = failures[:, 2 : -len(self.problem.outputs)]
         variables = self.problem.variables
@@ -121,6 +133,7 @@ class Ledger:
             variables.to_cube(failed[variables.within(failed)]),
             variables.to_cube(pending[variables.within(pending)]),
             self._formulas(),
+            cost=float(self.problem.fidelities.costs[self.problem.coarseness]),
         )
 
     def _formulas(self) -> Formulas | None:

@@ -3,6 +3,8 @@
 import math
 
 from manyfront.v1 import study_service_pb2 as api
+from manyfront_server.studies.errors import quote
+from manyfront_server.studies.state import budget
 from manyfront_server.studies.v1.records_pb2 import Definition, Progress
 
 PACE_MARKS = 8
@@ -13,11 +15,12 @@ def stop_reason(
 ) -> tuple[api.Shortage.ValueType, str] | None:
     """Why no new design will be proposed until the user changes something, or else None."""
     spec = definition.spec
-    if spec.budget and progress.charged >= spec.budget:
-        return (
-            api.SHORTAGE_BUDGET_SPENT,
-            f"The budget of {spec.budget} is spent; raise it to go on.",
-        )
+    if (left := budget.left(definition, progress)) < 1:
+        reason = f"The budget of {spec.budget} is spent"
+        if left > 0:
+            last = quote(spec.fidelities[-1].name)
+            reason += f" but for {float(left):g}, which buys no run at {last}"
+        return api.SHORTAGE_BUDGET_SPENT, f"{reason}; raise it to go on."
     if progress.stalled:
         return api.SHORTAGE_STALLED, (
             f"The last {spec.stop.window} results added less than {100 * spec.stop.tolerance:g}% "
@@ -43,8 +46,8 @@ def parallel_reason(definition: Definition, progress: Progress, lapsed: int = 0)
     if free_places(definition, progress, lapsed):
         return ""
     counts, stop = progress.counts, stop_reason(definition, progress)
-    queue_goes_out = counts.queued and stop and stop[0] != api.SHORTAGE_BUDGET_SPENT
-    if stop and not queue_goes_out and outstanding(progress) == counts.leased:
+    is_over = stop and not _queue_goes_out(definition, progress, stop[0])
+    if is_over and outstanding(progress) == counts.leased:
         return ""
     out = counts.leased - lapsed
     return (
@@ -56,7 +59,16 @@ def parallel_reason(definition: Definition, progress: Progress, lapsed: int = 0)
 def finished(definition: Definition, progress: Progress) -> bool:
     if outstanding(progress) or not (end := stop_reason(definition, progress)):
         return False
-    return end[0] == api.SHORTAGE_BUDGET_SPENT or not progress.counts.queued
+    return not _queue_goes_out(definition, progress, end[0])
+
+
+def _queue_goes_out(
+    definition: Definition, progress: Progress, shortage: api.Shortage.ValueType
+) -> bool:
+    """Whether queued trials are still handed out, though no new design is proposed."""
+    if shortage == api.SHORTAGE_BUDGET_SPENT:
+        return budget.buys_a_queued_trial(definition, progress)
+    return bool(progress.counts.queued)
 
 
 def outstanding(progress: Progress) -> int:
@@ -64,16 +76,19 @@ def outstanding(progress: Progress) -> int:
     return progress.charged - progress.counts.spent
 
 
-def mark_pace(progress: Progress, now: int) -> None:
+def mark_pace(definition: Definition, progress: Progress, now: int) -> None:
     """Records the time and the finished count, from which `trials_per_hour` is worked out.
 
     A few such pairs are kept, spread over about the last third of the trials.
     """
     pace, spent = progress.pace, progress.counts.spent
     if len(pace) >= 4 and spent - pace[-3] <= spent // 20:
-        del pace[-2:]
+        del pace[-2:], progress.cost_pace[-1:]
     pace.extend((now, spent))
     del pace[: -2 * PACE_MARKS]
+    if progress.tallies:
+        progress.cost_pace.append(float(budget.spent(definition, progress)))
+        del progress.cost_pace[: -(len(pace) // 2)]
 
 
 def trials_per_hour(progress: Progress) -> float:
@@ -81,3 +96,9 @@ def trials_per_hour(progress: Progress) -> float:
     if len(pace) < 4 or pace[-2] <= pace[0]:
         return 0.0
     return max(0.0, 3_600_000 * (pace[-1] - pace[1]) / (pace[-2] - pace[0]))
+
+
+def cost_per_hour(progress: Progress) -> float:
+    """How fast the budget is spent, or 0 until that is known."""
+    rate, pace, costs = trials_per_hour(progress), progress.pace, progress.cost_pace
+    return rate * (costs[-1] - costs[0]) / (pace[-1] - pace[1]) if rate and costs else rate

@@ -8,6 +8,7 @@ import math
 import zlib
 from bisect import bisect_left, insort
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -18,13 +19,14 @@ from manyfront_server.store.changes import Changes, Lease
 from manyfront_server.store.store import StoredStudy
 from manyfront_server.studies.spec import definitions, packing
 from manyfront_server.studies.spec.problem import Problem
-from manyfront_server.studies.state import arrays, ledger, logs
+from manyfront_server.studies.state import arrays, budget, ledger, logs
 from manyfront_server.studies.state.clock import Moment
 from manyfront_server.studies.state.roles import ORDINARY, Role
 from manyfront_server.studies.state.transaction import Transaction
 from manyfront_server.studies.v1.records_pb2 import (
     Answer,
     Definition,
+    FidelityNotes,
     Notes,
     Progress,
     Record,
@@ -60,7 +62,7 @@ class Study:
     def __init__(self, definition: Definition) -> None:
         self.revision = b""
         self.progress = Progress(tallies=[Tally() for _ in definition.spec.fidelities])
-        self.notes = Notes()
+        self.notes = Notes(fidelities=[FidelityNotes() for _ in definition.spec.fidelities])
         self.open: dict[int, Record] = {}
         self.queue: list[Place] = []
         self.inbox: list[Record] = []
@@ -122,9 +124,13 @@ class Study:
         return bisect_left(self.queue, (True, 0))
 
     @property
-    def budget_left(self) -> float:
-        """How many more trials can be charged to the budget."""
-        return (self.definition.spec.budget or math.inf) - self.progress.charged
+    def budget_left(self) -> float | Fraction:
+        """The cost that can still be charged to the budget."""
+        return budget.left(self.definition, self.progress)
+
+    def charge_for(self, record: Record) -> float | Fraction:
+        """What a trial would take from the budget: nothing, if it holds its place already."""
+        return 0 if record.charged else self.problem.fidelities.costs[record.coarseness]
 
     @property
     def result_count(self) -> int:
@@ -140,7 +146,8 @@ class Study:
             or self.state.seen <= algorithm.assist_until
             or engine.wants_evidence(self.plan, self.state)
         )
-        return may_assist or self.definition.spec.HasField("stop")
+        spec = self.definition.spec
+        return may_assist or spec.HasField("stop") or bool(spec.fidelities)
 
     def record(self, trial: int) -> Record | None:
         return self.open.get(trial) or self.transaction.records.get(trial)
@@ -250,6 +257,7 @@ class Study:
             tally = progress.tallies[record.coarseness]
             tally.charged += charged
             tally.spent += spent
+            tally.queued += (change - charged) * (state == pb.TRIAL_STATE_QUEUED)
             tally.completed += completed
             tally.failed += change * (state == pb.TRIAL_STATE_FAILED)
 

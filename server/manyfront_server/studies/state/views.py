@@ -9,9 +9,10 @@ from google.protobuf.internal.containers import RepeatedCompositeFieldContainer
 from manyfront.v1 import resources_pb2 as pb
 from manyfront_server.studies.spec import inputs
 from manyfront_server.studies.spec.algorithm import describe
+from manyfront_server.studies.spec.fidelities import grouped
 from manyfront_server.studies.spec.packing import unpack
 from manyfront_server.studies.spec.problem import Problem
-from manyfront_server.studies.state import status
+from manyfront_server.studies.state import budget, fidelity_status, status
 from manyfront_server.studies.v1.records_pb2 import Definition, Notes, Progress, Record
 
 WORKERS_SHOWN = 200
@@ -47,6 +48,8 @@ def study(
         outputs=definition.outputs,
         simulated_outputs=[name for name in definition.outputs if name not in worked_out],
         inputs=definition.inputs,
+        cost=float(budget.spent(definition, progress)),
+        fidelities=fidelity_status.describe(definition, progress, notes),
     )
     view.counts.leased -= lapsed
     view.counts.queued += lapsed
@@ -67,9 +70,10 @@ def study(
         view.paused_by_user = progress.user_paused or not progress.self_paused
     else:
         view.state_reason = status.parallel_reason(definition, progress, lapsed)
-    if view.state == pb.STUDY_STATE_RUNNING and definition.spec.budget and view.trials_per_hour:
-        left = definition.spec.budget - progress.counts.spent
-        view.time_left.FromSeconds(min(round(3600 * left / view.trials_per_hour), LONGEST_SECONDS))
+    rate = status.cost_per_hour(progress)
+    if view.state == pb.STUDY_STATE_RUNNING and definition.spec.budget and rate > 0:
+        left = definition.spec.budget - view.cost
+        view.time_left.FromSeconds(min(round(3600 * left / rate), LONGEST_SECONDS))
     return view
 
 
@@ -101,9 +105,12 @@ def add_trials(
         if not brief:
             trial.feasible = feasible.get(record.id, False)
             _add_details(trial, problem, record)
-    if problem.formulas.inputs or problem.formulas.cases:
+    if problem.formulas.inputs or problem.formulas.cases or len(problem.fidelities) > 1:
+        added = trials[len(trials) - len(records) :]
         coordinates = unpack((record.design for record in records), len(problem.variables.names))
-        inputs.write(trials[len(trials) - len(records) :], problem, coordinates, cases=brief)
+        for coarseness, rows in grouped([record.coarseness for record in records]).items():
+            own = [added[row] for row in rows]
+            inputs.write(own, problem.at(coarseness), coordinates[rows], cases=brief)
 
 
 def outputs(problem: Problem, record: Record) -> dict[str, float]:

@@ -131,6 +131,7 @@ class Progress(google.protobuf.message.Message):
     USER_PAUSED_FIELD_NUMBER: builtins.int
     AUXILIARY_FIELD_NUMBER: builtins.int
     TALLIES_FIELD_NUMBER: builtins.int
+    COST_PACE_FIELD_NUMBER: builtins.int
     charged: builtins.int
     """Trials that hold a place in the budget: finished, leased, or waiting for another attempt."""
     paused: builtins.str
@@ -195,6 +196,10 @@ class Progress(google.protobuf.message.Message):
     def tallies(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Tally]:
         """With fidelities, the trials at each, by coarseness."""
 
+    @property
+    def cost_pace(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """With fidelities, the cost that was spent at each of the times in `pace`."""
+
     def __init__(
         self,
         *,
@@ -222,9 +227,10 @@ class Progress(google.protobuf.message.Message):
         user_paused: builtins.bool = ...,
         auxiliary: builtins.int = ...,
         tallies: collections.abc.Iterable[global___Tally] | None = ...,
+        cost_pace: collections.abc.Iterable[builtins.float] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["counts", b"counts", "digests", b"digests", "ledger", b"ledger"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["auxiliary", b"auxiliary", "charged", b"charged", "counts", b"counts", "digests", b"digests", "draws", b"draws", "exhausted", b"exhausted", "inbox", b"inbox", "ledger", b"ledger", "logged", b"logged", "pace", b"pace", "paused", b"paused", "proposed", b"proposed", "sampled", b"sampled", "seen", b"seen", "self_paused", b"self_paused", "self_pauses", b"self_pauses", "stall_check", b"stall_check", "stalled", b"stalled", "steps", b"steps", "suspects", b"suspects", "tallies", b"tallies", "update_time", b"update_time", "user_paused", b"user_paused", "worked", b"worked"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["auxiliary", b"auxiliary", "charged", b"charged", "cost_pace", b"cost_pace", "counts", b"counts", "digests", b"digests", "draws", b"draws", "exhausted", b"exhausted", "inbox", b"inbox", "ledger", b"ledger", "logged", b"logged", "pace", b"pace", "paused", b"paused", "proposed", b"proposed", "sampled", b"sampled", "seen", b"seen", "self_paused", b"self_paused", "self_pauses", b"self_pauses", "stall_check", b"stall_check", "stalled", b"stalled", "steps", b"steps", "suspects", b"suspects", "tallies", b"tallies", "update_time", b"update_time", "user_paused", b"user_paused", "worked", b"worked"]) -> None: ...
 
 global___Progress = Progress
 
@@ -238,6 +244,7 @@ class Tally(google.protobuf.message.Message):
     SPENT_FIELD_NUMBER: builtins.int
     COMPLETED_FIELD_NUMBER: builtins.int
     FAILED_FIELD_NUMBER: builtins.int
+    QUEUED_FIELD_NUMBER: builtins.int
     charged: builtins.int
     """Those that hold a place in the budget."""
     spent: builtins.int
@@ -246,6 +253,8 @@ class Tally(google.protobuf.message.Message):
     """Those with a result."""
     failed: builtins.int
     """Those that failed through the design's fault."""
+    queued: builtins.int
+    """Those that are queued and hold no place in the budget yet."""
     def __init__(
         self,
         *,
@@ -253,8 +262,9 @@ class Tally(google.protobuf.message.Message):
         spent: builtins.int = ...,
         completed: builtins.int = ...,
         failed: builtins.int = ...,
+        queued: builtins.int = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["charged", b"charged", "completed", b"completed", "failed", b"failed", "spent", b"spent"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["charged", b"charged", "completed", b"completed", "failed", b"failed", "queued", b"queued", "spent", b"spent"]) -> None: ...
 
 global___Tally = Tally
 
@@ -272,6 +282,7 @@ class Notes(google.protobuf.message.Message):
     ASSISTANCE_FIELD_NUMBER: builtins.int
     FAILURES_FIELD_NUMBER: builtins.int
     STEP_TIMES_FIELD_NUMBER: builtins.int
+    FIDELITIES_FIELD_NUMBER: builtins.int
     phase: builtins.str
     """What the method is doing."""
     last_step: builtins.int
@@ -298,6 +309,10 @@ class Notes(google.protobuf.message.Message):
     def step_times(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[manyfront.v1.resources_pb2.StepTime]:
         """The public times of the simulator's steps."""
 
+    @property
+    def fidelities(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___FidelityNotes]:
+        """With fidelities, one for each, by coarseness."""
+
     def __init__(
         self,
         *,
@@ -309,11 +324,48 @@ class Notes(google.protobuf.message.Message):
         assistance: manyfront.v1.resources_pb2.Assistance | None = ...,
         failures: collections.abc.Iterable[manyfront.v1.resources_pb2.FailureGroup] | None = ...,
         step_times: collections.abc.Iterable[manyfront.v1.resources_pb2.StepTime] | None = ...,
+        fidelities: collections.abc.Iterable[global___FidelityNotes] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["assistance", b"assistance"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["assistance", b"assistance", "direction_count", b"direction_count", "failures", b"failures", "ideal", b"ideal", "last_step", b"last_step", "nadir", b"nadir", "phase", b"phase", "step_times", b"step_times"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["assistance", b"assistance", "direction_count", b"direction_count", "failures", b"failures", "fidelities", b"fidelities", "ideal", b"ideal", "last_step", b"last_step", "nadir", b"nadir", "phase", b"phase", "step_times", b"step_times"]) -> None: ...
 
 global___Notes = Notes
+
+@typing.final
+class FidelityNotes(google.protobuf.message.Message):
+    """What has been learned of one fidelity."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    TIME_FIELD_NUMBER: builtins.int
+    AGREEMENT_FIELD_NUMBER: builtins.int
+    HELPS_FIELD_NUMBER: builtins.int
+    DROPPED_FIELD_NUMBER: builtins.int
+    agreement: builtins.float
+    """As in FidelityStatus, at the last ask that used the models."""
+    dropped: builtins.bool
+    """The same."""
+    @property
+    def time(self) -> manyfront.v1.resources_pb2.StepTime:
+        """How long its completed runs took."""
+
+    @property
+    def helps(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """The same."""
+
+    def __init__(
+        self,
+        *,
+        time: manyfront.v1.resources_pb2.StepTime | None = ...,
+        agreement: builtins.float | None = ...,
+        helps: collections.abc.Iterable[builtins.str] | None = ...,
+        dropped: builtins.bool = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_agreement", b"_agreement", "agreement", b"agreement", "time", b"time"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_agreement", b"_agreement", "agreement", b"agreement", "dropped", b"dropped", "helps", b"helps", "time", b"time"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_agreement", b"_agreement"]) -> typing.Literal["agreement"] | None: ...
+
+global___FidelityNotes = FidelityNotes
 
 @typing.final
 class LogEnd(google.protobuf.message.Message):

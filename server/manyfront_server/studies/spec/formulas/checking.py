@@ -39,6 +39,7 @@ class Meaning:
         outputs: the simulated outputs that it depends on, each with its case. None stands for
             the case that the value is for, or for a study without cases.
         members: for a choice, the values that it can have.
+        by_fidelity: whether it depends on a fidelity's constant.
     """
 
     kind: Kind
@@ -46,6 +47,7 @@ class Meaning:
     variables: frozenset[str] = frozenset()
     outputs: frozenset[tuple[str, str | None]] = frozenset()
     members: frozenset[Plain | None] = frozenset()
+    by_fidelity: bool = False
 
     @classmethod
     def of_list(cls, members: Iterable[Plain | None]) -> "Meaning":
@@ -86,6 +88,7 @@ def check(source: Expression, resolve: Resolver, cases: list[str]) -> tuple[Expr
                 any(operand.by_case for operand in operands),
                 frozenset().union(*(operand.variables for operand in operands)),
                 frozenset().union(*(operand.outputs for operand in operands)),
+                by_fidelity=any(operand.by_fidelity for operand in operands),
             )
             if operation.text in REDUCTIONS and len(operands) == 1:
                 meaning = meaning.over(cases)

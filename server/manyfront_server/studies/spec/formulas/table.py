@@ -34,7 +34,7 @@ class Formulas:
     """Checks a spec's formulas when it is made. The spec's names and variables must be valid.
 
     A *column* is one number of a result: a formula or simulated output, or one case of it, which
-    is named NAME.CASE.
+    is named NAME.CASE. The fidelities' constants have their values at the given coarseness.
 
     Attributes:
         cases: the names of the cases.
@@ -46,7 +46,7 @@ class Formulas:
         operations: how many all of these have together, each a few calls of NumPy.
     """
 
-    def __init__(self, spec: StudySpec, variables: Variables) -> None:
+    def __init__(self, spec: StudySpec, variables: Variables, coarseness: int = 0) -> None:
         self._variables = variables
         self.cases = [case.name for case in spec.cases]
         declared = {it.name for table in (spec.objectives, spec.constraints) for it in table}
@@ -62,6 +62,10 @@ class Formulas:
             members = [plain(case.constants[name]) for case in spec.cases]
             self._meanings[name] = replace(Meaning.of_list(members), by_case=True)
             self._constants[name] = _array(members, self._meanings[name])[None, :]
+        for name in sorted(spec.fidelities[0].constants) if spec.fidelities else ():
+            members = [plain(level.constants[name]) for level in reversed(spec.fidelities)]
+            self._meanings[name] = replace(Meaning.of_list(members), by_fidelity=True)
+            self._constants[name] = _array(members, self._meanings[name])[None, [coarseness]]
         self._known = dict.fromkeys([*variables.names, *self._constants, *self._sources])
         self._outputs = declared.difference(self._known)
         self._whole = {variable.name for variable in spec.variables if variable.HasField("integer")}
@@ -219,6 +223,9 @@ class Formulas:
             meaning, steps = self._resolve(source, at)
             if meaning.outputs:
                 raise source.error(at, f"{quote(name)} is not known before the simulation")
+            if meaning.by_fidelity:
+                problem = f"{quote(name)} differs from fidelity to fidelity, which a design cannot"
+                raise source.error(at, problem)
             return meaning, steps
 
         return Formula(*check(source, resolve, self.cases))
