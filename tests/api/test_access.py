@@ -17,7 +17,7 @@ WRONG = "wrong-0123456789abcdef"
 LEAST_ROLE = {
     **dict.fromkeys(["GetStudy", "ListStudies", "GetTrial", "ListTrials", "ListFront"], "read"),
     **dict.fromkeys(["ListPopulation", "ListDirections", "ListSteps", "ListResults"], "read"),
-    **dict.fromkeys(["GetConvergence", "Pick", "BackupStudy"], "read"),
+    **dict.fromkeys(["GetConvergence", "Pick", "Explain", "Predict", "BackupStudy"], "read"),
     **dict.fromkeys(["Ask", "Tell", "Heartbeat"], "work"),
     **dict.fromkeys(["CreateStudy", "UpdateStudy", "PauseStudy", "ResumeStudy"], "admin"),
     **dict.fromkeys(["DeleteStudy", "DeriveStudy", "RestoreStudy"], "admin"),

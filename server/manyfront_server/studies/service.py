@@ -17,6 +17,9 @@ from manyfront_server.studies.errors import Code, RefusalError, invalid, listing
 from manyfront_server.studies.lanes import Call, Lanes
 from manyfront_server.studies.reads import columns, listings, pick
 from manyfront_server.studies.reads.curves import Curves
+from manyfront_server.studies.reads.explaining import prediction
+from manyfront_server.studies.reads.explaining.explanation import Explanations
+from manyfront_server.studies.reads.models import Models
 from manyfront_server.studies.reads.reader import Reader, View
 from manyfront_server.studies.spec import checks, definitions
 from manyfront_server.studies.state import views
@@ -51,7 +54,10 @@ class Studies:
         self.list_directions = partial(listings.list_directions, reader)
         self.list_steps = partial(listings.list_steps, reader)
         self.list_results = partial(columns.list_results, reader)
-        self.get_convergence = Curves(reader).get_convergence
+        curves, models = Curves(reader), Models(reader)
+        self.get_convergence = curves.get_convergence
+        self.explain = Explanations(reader, curves, models).explain
+        self.predict = partial(prediction.predict, reader, models)
         self.pick = partial(pick.pick, reader)
         self.backup_study = partial(backups.read_part, reader)
 

@@ -79,8 +79,13 @@ class Emulator:
 
 
 def fewest_results(space: Space) -> int:
-    """Returns how many results `fit` needs."""
-    return max(_FEWEST_RESULTS, _width(space) + _SPARE_RESULTS)
+    """Returns how many results `fit` needs, or raises UnfitError if no number would do."""
+    if (width := _width(space)) > _MOST_INPUTS:
+        raise UnfitError(
+            f"models take at most {_MOST_INPUTS} inputs (one for each variable, and for each value"
+            f" of a choice), and this study has {width:,}"
+        )
+    return max(_FEWEST_RESULTS, width + _SPARE_RESULTS)
 
 
 def fit(plan: Plan, evidence: Evidence, columns: Sequence[int] | None = None) -> Emulator:
@@ -91,11 +96,6 @@ def fit(plan: Plan, evidence: Evidence, columns: Sequence[int] | None = None) ->
     Raises:
         UnfitError: there are too many inputs or too few results.
     """
-    if (width := _width(plan.space)) > _MOST_INPUTS:
-        raise UnfitError(
-            f"models take at most {_MOST_INPUTS} inputs (one for each variable, and for each value"
-            f" of a choice), and this study has {width:,}"
-        )
     if (count := len(evidence.results)) < (fewest := fewest_results(plan.space)):
         raise UnfitError(f"models need at least {fewest} results, and there are {count}")
     if columns is None:

@@ -46,8 +46,8 @@ def _page(snapshot: Snapshot, start: int, fingerprint: int, size: int) -> pb.Lis
     page = pb.ListResultsResponse(
         offset=start,
         ids=ledger.ids[start:end].astype(DOUBLES).tobytes(),
-        variables=_columns(problem.variables.names, ledger.coordinates[start:end]),
-        outputs=_columns(problem.outputs, ledger.outputs[start:end]),
+        variables=to_columns(problem.variables.names, ledger.coordinates[start:end]),
+        outputs=to_columns(problem.outputs, ledger.outputs[start:end]),
         feasible=_bits(ledger.feasible[start:end]),
     )
     token = paging.token(end, snapshot.fingerprint(end))
@@ -60,7 +60,7 @@ def _page(snapshot: Snapshot, start: int, fingerprint: int, size: int) -> pb.Lis
     return page
 
 
-def _columns(names: list[str], rows: Floats) -> list[pb.Column]:
+def to_columns(names: list[str], rows: Floats) -> list[pb.Column]:
     columns = zip(names, rows.astype(DOUBLES, copy=False).T, strict=True)
     return [pb.Column(name=name, values=values.tobytes()) for name, values in columns]
 

@@ -10,9 +10,11 @@ import numpy as np
 from manyfront.v1 import analysis_pb2 as pb
 from manyfront_server.engine.analysis import convergence
 from manyfront_server.engine.analysis.scale import Scale
+from manyfront_server.engine.analysis.verdict import recent_count
 from manyfront_server.studies.errors import invalid
 from manyfront_server.studies.reads.reader import CACHED_STUDIES, Reader
 from manyfront_server.studies.reads.scales import from_scale, to_scale
+from manyfront_server.studies.reads.verdict import verdict
 from manyfront_server.studies.spec.checks import SHORTEST_WINDOW
 from manyfront_server.studies.state.ledger import Snapshot
 
@@ -23,10 +25,11 @@ LONG_STUDY, LAG_SHARE, LAG_SECONDS = 5_000, 0.02, 20.0
 
 @dataclass
 class _Measured:
-    """The last answer to one GetConvergence request."""
+    """The last answer to one GetConvergence request, and the gain that its verdict goes by."""
 
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     response: pb.GetConvergenceResponse | None = None
+    gain: float | None = None
     results: int = 0
     fingerprint: int = 0
     when: float = 0.0
@@ -57,28 +60,44 @@ class Curves:
         async with last.lock:
             snapshot = await self._reader.results(request.study)
             if last.response is None or not last.holds_for(snapshot):
-                last.response = await asyncio.to_thread(_measure, snapshot, window, box)
+                last.response, last.gain = await asyncio.to_thread(_measure, snapshot, window, box)
                 last.results, last.when = len(snapshot.ledger.ids), time.monotonic()
                 last.fingerprint = snapshot.fingerprint(last.results)
-            return last.response
+            response = pb.GetConvergenceResponse(
+                verdict=verdict(view, last.results, bool(last.response.curve), last.gain)
+            )
+            response.MergeFrom(last.response)
+            return response
 
 
-def _measure(snapshot: Snapshot, window: int, box: Scale | None) -> pb.GetConvergenceResponse:
+def _measure(
+    snapshot: Snapshot, window: int, box: Scale | None
+) -> tuple[pb.GetConvergenceResponse, float | None]:
     ledger = snapshot.ledger
     total, objectives, feasible = len(ledger.ids), ledger.objectives, ledger.feasible
     window = window or max(total // 10, SHORTEST_WINDOW)
     response = pb.GetConvergenceResponse(window=window, front_size=len(snapshot.front))
     if not feasible.any():
-        return response
+        return response, None
+    front = objectives[snapshot.front]
+    extent = Scale(front.min(axis=0), front.max(axis=0))
+    response.front_range.CopyFrom(from_scale(extent, ledger.problem))
     box = box or convergence.reference_box(objectives[feasible])
-    before = max(total - window, 1)
-    counts = np.union1d(np.linspace(1, total, CURVE_POINTS).round().astype(np.int64), [before])
+    windows = (window, recent_count(total))
+    befores = [max(total - each, 1) for each in windows]
+    shown = np.union1d(np.linspace(1, total, CURVE_POINTS).round().astype(np.int64), befores[:1])
+    counts = np.union1d(shown, befores)
     curve = convergence.hypervolumes(objectives, feasible, counts, box)
     values = dict(zip(counts.tolist(), curve.hypervolumes.tolist(), strict=True))
-    response.curve.extend(pb.Hypervolume(results=n, value=value) for n, value in values.items())
+    response.curve.extend(pb.Hypervolume(results=n, value=values[n]) for n in shown.tolist())
     response.scale.CopyFrom(from_scale(box, ledger.problem))
     response.estimated = curve.estimated
-    share = convergence.added_share(values[before], values[total])
-    if share is not None and convergence.can_judge(feasible, window):
-        response.improvement = share
-    return response
+    improvement, gain = (
+        convergence.added_share(values[before], values[total])
+        if convergence.can_judge(feasible, each)
+        else None
+        for each, before in zip(windows, befores, strict=True)
+    )
+    if improvement is not None:
+        response.improvement = improvement
+    return response, gain

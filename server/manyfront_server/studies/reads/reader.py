@@ -162,7 +162,7 @@ def _snapshot(results: Ledger, earlier: Snapshot | None, view: View) -> Snapshot
     else:
         front = results.front()
     lineage = f"{zlib.crc32(view.overview.head.definition):08x}{results.superseded:x}"
-    return Snapshot(results, front, lineage, view.definition.edition)
+    return Snapshot(results, front, lineage, view.definition)
 
 
 def _reworked() -> RefusalError:

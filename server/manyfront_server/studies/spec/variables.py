@@ -150,6 +150,13 @@ class Variables:
             else:
                 params[name].integer = int(coordinate)
 
+    def value(self, column: int, coordinate: float) -> Value:
+        """One variable's value at a coordinate."""
+        _, whole, values = self._columns[column]
+        if not whole:
+            return Value(number=coordinate)
+        return values[int(coordinate)] if values else Value(integer=int(coordinate))
+
     def read(self, params: Mapping[str, Value]) -> tuple[list[float], dict[int, ValueError]]:
         """The coordinates of a user's design. Raises ValueError with what is wrong.
 

@@ -17,6 +17,7 @@ from manyfront_server.engine.survival.ranking import nondominated
 from manyfront_server.engine.types import Bools, Evidence, Floats, Formulas, Ints, Results
 from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.state.roles import Role
+from manyfront_server.studies.v1.records_pb2 import Definition
 
 WITHDRAWN, COMPLETED, FAILED = 0, 1, 2
 KINDS, LEVELS = 4, 64  # the room in a tag for kinds and for fidelities
@@ -207,13 +208,18 @@ class Snapshot:
         front: the ledger's rows that are on the front, ascending.
         lineage: changes with the spec and when a result is withdrawn, but not with new results.
             It is the same on every server. It does not show a store that went back in time.
-        edition: that of the formulas with which they were worked out.
+        definition: the study's at that moment.
     """
 
     ledger: Ledger
     front: Ints
     lineage: str
-    edition: int
+    definition: Definition
+
+    @property
+    def edition(self) -> int:
+        """The edition of the formulas with which the results were worked out."""
+        return self.definition.edition
 
     def fingerprint(self, count: int) -> int:
         """A checksum of the first `count` results, which shows a store that went back in time."""
