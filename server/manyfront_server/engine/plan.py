@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from manyfront_server.engine.config.settings import ResolvedSettings
 from manyfront_server.engine.types import Ints, Space
+from manyfront_server.engine.uncertainty import Uncertainty
 
 # Families of random streams. Family 0 is counted by `State.draws`; the models use 10 and up.
 SAMPLE_STREAMS = 1
@@ -27,6 +28,7 @@ class Plan:
     objectives: int
     constraints: int
     seed: int
+    uncertainty: Uncertainty | None = None
 
     @property
     def population(self) -> int:

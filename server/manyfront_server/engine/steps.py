@@ -74,6 +74,25 @@ def propose_with_fidelities(
     return fidelities.propose(plan, state, count, fresh, evidence, cost_left)
 
 
+def propose_with_uncertainty(
+    plan: Plan,
+    state: State,
+    count: int,
+    fresh: Fresh,
+    evidence: Evidence,
+    allowed: Callable[[Floats], Bools],
+    runs_left: float,
+) -> Proposal:
+    """Returns up to `count` runs: new designs, then runs around designs, then repeats.
+
+    `fresh` claims the new designs. `allowed` says which points around a design obey the rules.
+    `runs_left` is what the budget has left before this ask, and may be infinite.
+    """
+    from manyfront_server.engine import robust
+
+    return robust.propose(plan, state, count, fresh, evidence, allowed, runs_left)
+
+
 def summary(plan: Plan, state: State) -> Summary:
     """Returns the phase of the search and its ideal, nadir and extreme points."""
     memory = state.memory

@@ -180,6 +180,7 @@ class Evidence:
         formulas: None if every objective and constraint is simulated.
         cheaper: the same for each cheaper fidelity, cheapest first. The rest is of the last one.
         cost: of one run at this fidelity, where one at the last costs 1.
+        around: the ids of the results that are runs around a design. They only teach the models.
     """
 
     results: Results
@@ -188,6 +189,7 @@ class Evidence:
     formulas: Formulas | None = None
     cheaper: tuple["Evidence", ...] = ()
     cost: float = 1.0
+    around: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -229,12 +231,16 @@ class Proposal:
     """New designs, (rows, variables), and the state to go on from.
 
     In a study with fidelities, `fidelities` has each design's, counted from 0 for the cheapest.
+    In one with uncertainty, `around` and `repeats` have for each row the id of the trial that it is
+    a run around, or a repeat of, and otherwise 0.
     """
 
     designs: Floats
     state: State
     report: AssistReport | None = None
     fidelities: tuple[int, ...] = ()
+    around: tuple[int, ...] = ()
+    repeats: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,14 @@ def propose(plan: Plan, state: State, count: int, fresh: Fresh, evidence: Eviden
     except (UnfitError, LinAlgError) as error:
         plain = propose_plainly(plan, state, count, fresh)
         return replace(plain, report=AssistReport(fallback=str(error)))
+    return choose(plan, replace(state, memory=memory), count, fresh, evidence, surrogate)
 
+
+def choose(
+    plan: Plan, state: State, count: int, fresh: Fresh, evidence: Evidence, surrogate: Surrogate
+) -> Proposal:
+    """Returns up to `count` designs, chosen with models that are already fitted."""
+    memory = state.memory
     random = plan.stream(state.draws, _STREAMS)
     members = state.population.designs[:_MEMBER_SEEDS]
     seeds = [surrogate.designs, members, random.random((_RANDOM_SEEDS, plan.variables))]

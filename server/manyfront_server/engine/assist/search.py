@@ -60,9 +60,7 @@ def search(
     Its population is sized for real simulations, too small to outline a front finely, so a larger
     elite of what it has found breeds beside it, with bolder steps than real simulations allow.
     """
-    plan = replace(
-        plan, constraints=len(surrogate.constraint_models), seed=int(random.integers(2**63))
-    )
+    plan = replace(plan, constraints=surrogate.constraint_count, seed=int(random.integers(2**63)))
     wary = [_WARY_MULTIPLIER] if len(surrogate.designs) < _SPARSE * plan.variables else []
     objective_z = np.full(
         (1, plan.objectives), -random.choice([*_OBJECTIVE_LCB_MULTIPLIERS, *wary])

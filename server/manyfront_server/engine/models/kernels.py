@@ -45,8 +45,13 @@ def term_weights(hyper: Hyperparameters) -> Floats:
 def warp(inputs: Floats, hyper: Hyperparameters) -> tuple[Floats, Floats]:
     """Returns the inputs with one end of each axis stretched, and their slopes in the warps.
 
-    The stretch is logarithmic, since sizes enter physics as powers.
+    The stretch is logarithmic, since sizes enter physics as powers. Past a bound, where scatter
+    can reach, it is turned about the bound, as the logarithm has a pole there.
     """
+    if inputs.min(initial=0) < 0 or inputs.max(initial=1) > 1:
+        edge = inputs.clip(0, 1)
+        ours, theirs = warp(edge, hyper), warp((2 * edge - inputs).clip(0, 1), hyper)
+        return 2 * ours[0] - theirs[0], 2 * ours[1] - theirs[1]
     warps = np.where(np.abs(hyper.warps) < _LEAST_WARP, _LEAST_WARP, hyper.warps)
     grown = np.expm1(warps) * inputs
     warped = np.log1p(grown) / warps

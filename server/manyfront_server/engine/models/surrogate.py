@@ -45,6 +45,11 @@ class Surrogate:
     known_front: Floats
     designs: Floats
 
+    @property
+    def constraint_count(self) -> int:
+        """How many columns `constraints` returns."""
+        return len(self.constraint_models)
+
     def objectives(self, designs: Floats, z_scores: Floats) -> Floats:
         """Returns (samples, designs, objectives) for (samples, objectives) z-scores."""
         inputs = encode(self.space, designs)
@@ -85,9 +90,12 @@ def fit(plan: Plan, state: State, evidence: Evidence) -> tuple[Surrogate, Memory
     rows = training.rows_to_fit(results, front, state.population.ids)
     data = results.take(rows)
     inputs = encode(plan.space, data.designs)
-    remoteness = training.remoteness(inputs, np.isin(rows, front))
+    # Designs that are judged by estimates need a model of every constraint, and the front of the
+    # runs' own outputs is not the one that counts.
+    judged = plan.uncertainty is not None
+    remoteness = training.remoteness(inputs, np.isin(rows, front) & (not judged))
 
-    columns, constraints = training.constraints_to_fit(data.constraints)
+    columns, constraints = training.constraints_to_fit(data.constraints, every=judged)
     columns = [*range(plan.objectives), *(plan.objectives + column for column in columns)]
     outputs = [*data.objectives.T, *constraints]
     if not any(values.min() < values.max() for values in outputs):

@@ -101,13 +101,14 @@ def remoteness(inputs: Floats, on_front: Bools) -> Floats:
     return ranks**4
 
 
-def constraints_to_fit(constraints: Floats) -> tuple[list[int], list[Floats]]:
+def constraints_to_fit(constraints: Floats, every: bool = False) -> tuple[list[int], list[Floats]]:
     """Returns the most often violated columns and their values, and one column for the rest."""
     count = constraints.shape[1]
+    most = count if every else _MOST_CONSTRAINTS
     order = np.argsort(-(constraints > 0).sum(axis=0), kind="stable")
-    columns = np.sort(order[:_MOST_CONSTRAINTS]).tolist()
+    columns = np.sort(order[:most]).tolist()
     outputs = [constraints[:, column] for column in columns]
-    rest = constraints[:, order[_MOST_CONSTRAINTS:]]
+    rest = constraints[:, order[most:]]
     if (rest > 0).any():
         columns.append(count)
         outputs.append(violation(rest))

@@ -1,0 +1,133 @@
+"""The outputs of scattered parts, as the models predict them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import qmc
+
+from manyfront_server.engine.limits import TINY
+from manyfront_server.engine.models.surrogate import Model
+from manyfront_server.engine.models.training import encode
+from manyfront_server.engine.types import Floats, Ints, Space
+from manyfront_server.engine.uncertainty import Scatter
+
+_FEWEST_PAIRS = 4  # of sigma points
+_BLOCK = 512  # points predicted at once, whose covariances then fit in the processor's cache
+_ROUNDING = 1e-9  # of an output's usual size
+_SIZE_DRAWS = 8  # designs that tell that size
+_REACH = 1.0  # how far past the cube the models are asked
+
+
+@lru_cache(maxsize=16)
+def normal_draws(count: int, width: int) -> Floats:
+    """Returns (count, width) evenly spread z-scores, always the same. `count` is a power of 2."""
+    return np.asarray(ndtri(qmc.Sobol(width, rng=0).random(count).clip(1e-9, 1 - 1e-9)))
+
+
+@lru_cache(maxsize=16)
+def sigma_points(width: int) -> Floats:
+    """Returns a few (points, width) z-scores with the exact mean and covariance of the scatter.
+
+    They come in opposite pairs, so they give the mean of any cubic and the slope of any quadratic.
+    """
+    if not width:
+        return np.zeros((1, 0))
+    pairs = max(width, _FEWEST_PAIRS)
+    frame = np.linalg.qr(normal_draws(1 << (pairs - 1).bit_length(), width)[:pairs])[0]
+    return np.asarray(np.sqrt(pairs) * np.stack([frame, -frame], axis=1).reshape(-1, width))
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Some designs' outputs, each as a linear function of the scatter's z-scores.
+
+    Attributes:
+        mean, spread: (designs, outputs) the mean and the standard deviation over the scatter.
+        slopes: (designs, outputs, scattered) the change for one standard deviation of a variable.
+        error: (designs, outputs) the models' standard error within the scatter's reach.
+    """
+
+    mean: Floats
+    spread: Floats
+    slopes: Floats
+    error: Floats
+
+    def take(self, rows: Ints) -> "Expansion":
+        return Expansion(self.mean[rows], self.spread[rows], self.slopes[rows], self.error[rows])
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """A scatter, which may be none, in a study's space."""
+
+    space: Space
+    scatter: Scatter | None
+
+    @property
+    def width(self) -> int:
+        """How many variables scatter."""
+        return len(self.scatter.columns) if self.scatter else 0
+
+    def points(self, designs: Floats, draws: Floats) -> Floats:
+        """Returns (designs × draws, variables): each design at each of the (draws, scattered)."""
+        points = designs.repeat(len(draws), axis=0)
+        if self.scatter is None:
+            return points
+        moved = self.scatter.move(points, np.tile(draws, (len(designs), 1)))
+        return np.asarray(moved.clip(-_REACH, 1 + _REACH))
+
+    def outputs(self, models: Sequence[Model], designs: Floats, draws: Floats) -> Floats:
+        """Returns the predictions, (designs, outputs, draws). They go on below a model's floor."""
+        return np.asarray(self._quantiles(models, designs, draws, np.zeros(1))[0])
+
+    def errors(self, models: Sequence[Model], designs: Floats, draws: Floats) -> Floats:
+        """Returns the standard errors of `outputs`."""
+        low, high = self._quantiles(models, designs, draws, np.array([-1.0, 1.0]))
+        return np.asarray((high - low) / 2)
+
+    def expand(
+        self,
+        models: Sequence[Model],
+        designs: Floats,
+        *,
+        floored: bool = False,
+        error_points: int | None = None,
+    ) -> Expansion:
+        """Returns the expansion from the `sigma_points`. Errors are slow, so they may use fewer."""
+        draws = sigma_points(self.width)
+        values = self.outputs(models, designs, draws)
+        if floored:
+            values = with_floors(models, values)
+        errors = self.errors(models, designs, draws[:error_points])
+        return Expansion(
+            values.mean(axis=2),
+            values.std(axis=2),
+            values @ draws / len(draws),
+            np.sqrt((errors**2).mean(axis=2)),
+        )
+
+    def _quantiles(
+        self, models: Sequence[Model], designs: Floats, draws: Floats, z_scores: Floats
+    ) -> Floats:
+        inputs = encode(self.space, self.points(designs, draws))
+        values = np.empty((len(z_scores), len(models), len(inputs)))
+        for column, model in enumerate(models):
+            for start in range(0, len(inputs), _BLOCK):
+                block = slice(start, start + _BLOCK)
+                values[:, column, block] = model.quantiles(inputs[block], z_scores)
+        return values.reshape(len(z_scores), len(models), len(designs), len(draws)).swapaxes(1, 2)
+
+
+def rounding(space: Space, models: Sequence[Model]) -> Floats:
+    """Returns (outputs,): how far each model can be off by rounding alone."""
+    anywhere = ndtr(normal_draws(_SIZE_DRAWS, len(space.levels)))
+    values = Propagation(space, None).outputs(models, anywhere, np.zeros((1, 0)))
+    return np.asarray(_ROUNDING * np.sort(np.abs(values[:, :, 0]), axis=0)[_SIZE_DRAWS // 2] + TINY)
+
+
+def with_floors(models: Sequence[Model], values: Floats) -> Floats:
+    """Returns the (designs, outputs, draws) values, none below its model's floor."""
+    return np.asarray(np.maximum(values, np.array([model.floor for model in models])[:, None]))
