@@ -40,14 +40,22 @@ def example(tmp_path, server, name, capsys):
 
 def test_the_openfoam_die_agrees_with_lubrication_theory(example, client, name, tmp_path):
     require("simpleFoam")
-    command = example("openfoam", budget=4)
-    assert [step["name"] for step in command("check")["steps"]] == ["mesh", "check", "solve"]
+    command = example("openfoam", budget=3)
+    file = tmp_path / "study.toml"  # 400 cells are fine enough for this, and much quicker
+    file.write_text(file.read_text().replace("160, across = 32", "40, across = 10"))
+    steps = command("check", "--fidelity", "fine")["steps"]
+    assert [step["name"] for step in steps] == ["mesh", "check", "solve"]
     command("work", "--workers", "2")
     study = client.study(name)
-    assert study.status().counts.completed == 4
+    status = study.status()
+    assert status.counts.completed == status.counts.total and 2 < status.cost <= 3
+    assert {trial.fidelity for trial in study.trials()} == {"coarse", "fine"}
+    assert {trial.fidelity for trial in study.front()} == {"fine"}
     for trial in study.trials():
+        cells, tolerance = (400, 0.02) if trial.fidelity == "fine" else (30, 0.12)
+        assert f"nCells: {cells}\n" in Path(trial.run.folder, "mesh.log").read_text()
         for output, value in theory.die(**trial.params).items():
-            assert trial.outputs[output] == pytest.approx(value, rel=0.02), trial
+            assert trial.outputs[output] == pytest.approx(value, rel=tolerance), trial
         history = np.loadtxt(next(Path(trial.run.folder).glob("postProcessing/inlet/0/*")))
         assert trial.outputs["drop"] == pytest.approx(1.1 * history[-10:, 1].mean(), rel=1e-12)
     assert command("pick")["trials"][0]["id"] in [trial.id for trial in study.front()]
@@ -56,7 +64,7 @@ def test_the_openfoam_die_agrees_with_lubrication_theory(example, client, name, 
 @pytest.mark.parametrize(
     ("file", "old", "new", "reason"),
     [
-        ("blockMeshDict", "(40 10 1)", "(1 400 1)", "step check: bad mesh"),
+        ("blockMeshDict", "<<along>> <<across>>", "1 400", "step check: bad mesh"),
         ("controlDict", "endTime       2000", "endTime 12", "step solve: not converged"),
     ],
 )
