@@ -69,6 +69,7 @@ struct Worker {
     request.set_study(study);
     request.set_worker("cpp@" + HostName() + ":" + std::to_string(getpid()));
     request.mutable_lease()->set_seconds(lease_seconds);
+    request.set_knows_fidelities(true);  // the simulator gets each trial's inputs
     while (!quit.stop_requested()) {
       // Every retry carries the same request id, so a lost reply does not lose a trial.
       request.set_request_id(RequestId());

@@ -130,7 +130,7 @@ while [[ -z $quit ]]; do
   # Every retry carries the same request id, so a lost reply does not lose a trial.
   call Ask "$(jq -n --arg study "$study" --arg lease "${lease}s" --arg worker "curl@$HOSTNAME:$$" \
     --arg requestId "$(od -An -N16 -tx1 /dev/urandom | tr -d ' \n')" \
-    '{$study, $requestId, $lease, $worker}')"
+    '{$study, $requestId, $lease, $worker, knowsFidelities: true}')"
   attempt=$(jq '.trials[0] // empty | {trialId: .id, ticket}' "$scratch/Ask")
   if [[ -n $attempt ]]; then
     SECONDS=0

@@ -68,6 +68,8 @@ func (w worker) work(ctx context.Context) error {
 			RequestId: rand.Text(),
 			Lease:     durationpb.New(w.lease),
 			Worker:    fmt.Sprintf("go@%s:%d", w.host, os.Getpid()),
+
+			KnowsFidelities: true, // the simulator gets each trial's inputs
 		})
 		if err != nil {
 			return err

@@ -17,7 +17,7 @@ asked = 0;
 while true
     % Every retry carries the same request id, so a lost reply does not lose a trial.
     asked = asked + 1;
-    answer = call('Ask', struct('study', study, 'worker', name, ...
+    answer = call('Ask', struct('study', study, 'worker', name, 'knowsFidelities', true, ...
         'requestId', sprintf('%s-%.6f-%d', tag, now(), asked), 'lease', sprintf('%.3fs', lease)));
     if ~isempty(optional(answer, 'trials', []))
         tell(study, attempt(study, answer.trials(1), host));

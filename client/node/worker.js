@@ -22,6 +22,7 @@ async function work(call, quit) {
       requestId: randomUUID(),
       lease: { seconds: leaseSeconds },
       worker: `node@${hostname()}:${process.pid}`,
+      knowsFidelities: true, // the simulator gets each trial's inputs
     };
     const { trials, finished, retryAfter } = await call("Ask", request, quit);
     for (const trial of trials) await tell(call, await attempt(call, trial, quit), quit);

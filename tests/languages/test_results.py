@@ -85,3 +85,18 @@ def test_a_worker_waits_for_a_place_then_runs_each_case_with_its_inputs(
             params = trial.params | {"height": trial.params["width"] / 3} | constants
             for output, value in beam.outputs(params).items():
                 assert trial.outputs[f"{output}.{case}"] == value
+
+
+def test_a_worker_runs_each_trial_at_its_fidelity(language, client, server, start_worker, name):
+    spec = beam.sturdy_spec(name, budget=2)
+    del spec["variables"]["beams"]
+    spec["fidelities"] = {"coarse": {"cost": 0.5, "beams": 1}, "fine": {"beams": 4}}
+    study = client.create_study(spec)
+    design = {"width": 0.1, "height": 0.1, "hollow": False, "material": "steel", "seconds": 0.0}
+    for fidelity in spec["fidelities"]:
+        study.queue([design], fidelity=fidelity)
+
+    start_worker(language, server, name).finish()
+
+    expected = [beam.outputs(design | {"beams": beams}) for beams in (1, 4)]
+    assert [trial.outputs for trial in study.trials()] == expected

@@ -66,17 +66,17 @@ def _live_bar() -> Iterator[Callable[[Status], None]]:
     ) as bar:
         task = bar.add_task("", total=None)
         yield lambda status: bar.update(
-            task, description=_describe(status), completed=status.counts.spent, total=status.budget
+            task, description=_describe(status), completed=status.cost, total=status.budget
         )
 
 
 @contextmanager
 def _log_lines() -> Iterator[Callable[[Status], None]]:
-    last: tuple[object, int, float] = (None, 0, 0.0)
+    last: tuple[object, float, float] = (None, 0, 0.0)
 
     def show(status: Status) -> None:
         nonlocal last
-        done, now = status.counts.spent, time.monotonic()
+        done, now = status.cost, time.monotonic()
         stage = (status.state, 10 * done // status.budget if status.budget else 0)
         if stage != last[0] or (done != last[1] and now - last[2] >= _LOG_INTERVAL):
             last = (stage, done, now)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from manyfront.fidelities import constant_names, constants_of
 from manyfront.files import studyfile
 from manyfront.files.text import decode
 from manyfront.simulator.inputs import MOST_FILES, PARAMS
@@ -87,10 +88,11 @@ def remarks(simulator: Simulator, spec: StudySpec) -> Iterator[str]:
     text = "\n".join([*texts, *words])
     for name in sorted(spaced_names_in(text).intersection(simulator.variables)):
         yield f"<< {name} >> with spaces is left as it is. For the value, write <<{name}>>."
-    yield from _unfilled_copies(simulator)
+    constants = constant_names(constants_of(spec))
+    yield from _unfilled_copies(simulator, constants)
     used = names_in(text)
     in_formulas = {word for f in spec.formulas for word in re.findall(r"\w+", f.expression)}
-    unused = [name for name in simulator.variables if name not in used | in_formulas]
+    unused = [name for name in (*simulator.variables, *constants) if name not in used | in_formulas]
     if texts and unused:
         yield f"no placeholder names {', '.join(unused)}, so only {PARAMS} has the value."
     for name, variable in studyfile.to_table(spec)["variables"].items():
@@ -102,10 +104,10 @@ def remarks(simulator: Simulator, spec: StudySpec) -> Iterator[str]:
             yield f"there is no timeout{where}, so a run that hangs holds its worker for good."
 
 
-def _unfilled_copies(simulator: Simulator) -> Iterator[str]:
+def _unfilled_copies(simulator: Simulator, constants: list[str]) -> Iterator[str]:
     """Yield a remark on each copied or linked file that looks like a template."""
     inputs = simulator.inputs
-    known = set(simulator.variables).union(*simulator.cases.values())
+    known = set(simulator.variables).union(constants, *simulator.cases.values())
     placed = (
         (Path(name, path.relative_to(source)), path)
         for name, source in (inputs.copies | inputs.links).items()

@@ -22,6 +22,7 @@ from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1.keys import FAILED_BY_NUMBERS
 from manyfront.v1.study_service_pb2 import Report
 from manyfront.wire import fields, reports
+from manyfront_cli.sheet_fidelities import FidelityError, RowFidelities, named
 from manyfront_cli.statuses import Outcome, Sentinels, Statuses
 from manyfront_cli.summary_rows import refuse_summary_rows
 from manyfront_cli.table_options import PLAIN_RESULTS, ResultOptions
@@ -71,20 +72,29 @@ class Sheet:
         self._worked_out = sorted(set(self._calls.outputs) - set(self._outputs))
         self._own = cache(columns_of(self.study).own)
         self._table = Table([], Rows([]))
+        self._levels = RowFidelities(self._calls.fidelities, self._table, self._own("fidelity"))
         self._texts: dict[str, list[str]] = {}  # the different cells of the other columns
         self._is_export = False
         self._statuses = Statuses(self._table, {}, self.options.status)
         self.sentinels = Sentinels(self.options.failed_value)
         self._undeclared: list[str] = []
 
-    def designs(self) -> list[resources.Design]:
-        """Read designs to queue."""
+    def designs(self, fidelity: str | None = None) -> list[resources.Design]:
+        """Read designs to queue, at `fidelity` or else at each row's own."""
+        given = named(self._calls.fidelities, fidelity)
         self._read(list(self._variables), [])
-        return list(self._each(lambda row: resources.Design(params=self._params(row)), "queued"))
 
-    def evaluations(self) -> Iterator[resources.Evaluation]:
+        def design(row: Row) -> resources.Design:
+            level = given or self._levels.written(row)
+            return resources.Design(params=self._params(row), fidelity=level)
+
+        return list(self._each(design, "queued"))
+
+    def evaluations(self, fidelity: str | None = None) -> Iterator[resources.Evaluation]:
         """Read results to import. Bad rows raise at the end, so the import is never completed."""
+        given = named(self._calls.fidelities, fidelity)
         self._read([*self._variables, *self._outputs], ["id"])
+        self._levels.check_import(str(self.path), given, is_export=self._is_export)
         self._read_statuses("imported")
         asked = not self._is_export and self._own("study") in self._table.columns  # from `ask`
 
@@ -92,8 +102,9 @@ class Sheet:
             if (result := self._result(row, may_be_open=asked)) is None:
                 return None
             params, label = self._params(row), f"line {row.line}"
+            level = self._levels.of_result(row, given, "--fidelity is")
             return resources.Evaluation(
-                params=params, outputs=result[0], failure=result[1], label=label
+                params=params, outputs=result[0], failure=result[1], label=label, fidelity=level
             )
 
         return self._each(evaluation, "imported")
@@ -119,6 +130,7 @@ class Sheet:
             trial = self._trial(row, trials)
             if not absent:
                 self._check_design(row, trial)
+            self._levels.of_result(row, trial.fidelity, f"trial {trial.id} is at")
             outputs, failure = result
             made = Report(trial_id=trial.id, outputs=outputs)
             if failure:
@@ -132,7 +144,9 @@ class Sheet:
 
     def _read(self, required: list[str], optional: list[str]) -> None:
         ours = [self._own(word) for word in ("failure", "study", *BOOKKEEPING)]
-        optional = optional + self._worked_out
+        columns = columns_of(self.study)
+        of_fidelity = columns.fidelity + columns.constants
+        optional = optional + self._worked_out + of_fidelity
         labels = {
             name: [member for member in members if isinstance(member, str)]
             for name, members in self._members.items()
@@ -142,7 +156,7 @@ class Sheet:
                 self.path,
                 required,
                 optional + ours,
-                labels=chain(*labels.values()),
+                labels=chain(*labels.values(), columns.fidelities),
                 units=self._units,
                 renamed=self.options.renamed([*required, *optional, ours[0], self._own("state")]),
                 hidden_rows=self.options.hidden_rows,
@@ -152,9 +166,9 @@ class Sheet:
         self.formulas = [name for name in table.columns if name in self._worked_out]
         numeric = [name for name in table.columns if name in (*self._variables, *self._outputs)]
         self._table = replace(table, numeric=[name for name in numeric if not labels.get(name)])
-        others = [
-            name for name in table.columns if name not in (*numeric, *self.formulas, *ours[:2])
-        ]
+        self._levels = replace(self._levels, table=self._table)
+        read = (*numeric, *self.formulas, *of_fidelity, *ours[:2])
+        others = [name for name in table.columns if name not in read]
         self._texts = table.distinct(others)
         states = {cell.strip().lower() for cell in self._texts.get(self._own("state"), ())}
         self._is_export = not states.isdisjoint(TrialState)
@@ -193,7 +207,7 @@ class Sheet:
         for row in self._table.rows:
             try:
                 item = convert(row)
-            except _RowError as error:
+            except (_RowError, FidelityError) as error:
                 problems.append(f"line {row.line}: {error}")
                 continue
             if item is None:

@@ -64,5 +64,5 @@ def work_out(
     from manyfront_server.studies import preview
 
     params = {name: to_value(value, name) for name, value in trial.params.items()}
-    result = preview.work_out(spec, params, told)
+    result = preview.work_out(spec, params, told, trial.fidelity)
     return dict(result.outputs), result.reason

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from manyfront import Convergence, Status, Study, TrialState
-from manyfront_cli.terminal import counted, duration, say, say_fields, say_json, say_table
+from manyfront_cli.terminal import brief, counted, duration, say, say_fields, say_json, say_table
 
 
 def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
@@ -29,6 +29,7 @@ def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
             "Progress": _progress(status),
             "Rate": _rate(status) if running and status.counts.leased else "",
             "Cases": ", ".join(status.spec.get("cases", ())),
+            "Fidelities": _fidelities(status),
             "Method": method(status),
             "Based on": status.based_on,
             "Phase": status.phase if running else "",
@@ -71,6 +72,9 @@ def confirm(status: Status, json: bool) -> None:
 def spent(status: Status) -> str:
     """Return the budget's use, such as "120 of 400 simulations"."""
     budget = "" if status.budget is None else f" of {status.budget:,}"
+    if status.fidelities:
+        runs = " and ".join(f"{level['spent']:,} {level['name']}" for level in status.fidelities)
+        return f"a cost of {brief(status.cost)}{budget} in {runs} simulations"
     return f"{status.counts.spent:,}{budget} simulations"
 
 
@@ -92,6 +96,23 @@ def _progress(status: Status) -> str:
     counts = asdict(status.counts)
     states = [f"{counts[state]:,} {state}" for state in TrialState if counts[state]]
     return spent(status) + (f" ({', '.join(states)})" if states else "")
+
+
+def _fidelities(status: Status) -> list[str]:
+    lines = []
+    for level in status.fidelities:
+        seconds, agreement = level["mean_seconds"], level["agreement"]
+        parts = [
+            f"{level['completed']:,} completed",
+            level["failed"] and f"{level['failed']:,} failed",
+            f"cost {brief(level['cost'])}",
+            seconds is not None and f"{duration(seconds)} a run",
+            agreement is not None and f"agreement {agreement:.2f}",
+            level["helps"] and f"helps with {' and '.join(level['helps'])}",
+        ]
+        lines.append(f"{level['name']}: {', '.join(part for part in parts if part)}")
+        lines += [f"  {note}" for note in level["notes"]]
+    return lines
 
 
 def _rate(status: Status) -> str:
@@ -127,4 +148,6 @@ def _gain(gain: Convergence) -> str:
 def _no_front(status: Status) -> str:
     if not status.counts.completed:
         return "empty: there are no results yet"
+    if status.fidelities and not (last := status.fidelities[-1])["completed"]:
+        return f"empty: there are no results at {last['name']} yet"
     return "empty: no result is feasible yet (`manyfront front` lists the nearest misses)"

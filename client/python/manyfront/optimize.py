@@ -11,7 +11,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from functools import partial
 from typing import Any
 
-from manyfront import cases, errors
+from manyfront import cases, errors, fidelities
 from manyfront.loop import SPARE_FAULTS, Ending, Loop, Options
 from manyfront.trial import Trial
 from manyfront.v1.resources_pb2 import FAULT_DESIGN, FAULT_MACHINE, FAULT_NONE, FAULT_UNCLEAR
@@ -32,6 +32,7 @@ def optimize(
     """The body of `Study.optimize`."""
     if not callable(simulate):
         raise fields.wrong("simulate", "a function of the parameters", simulate)
+    fidelities.require_distinct(calls.fidelities)
     faults = 0
     breakage = last_traceback = ""
 

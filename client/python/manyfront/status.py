@@ -51,6 +51,10 @@ class Status:
     # Of the simulator's steps: name, count, mean_seconds, longest_seconds
     step_times: list[dict[str, Any]] = field(default_factory=list)
     based_on: str = ""  # the published method to cite, and the settings that depart from it
+    cost: float = 0.0  # of the spent trials, in the budget's unit
+    # Cheapest first: name, cost, spent, completed, failed, queued, out, mean_seconds, agreement,
+    # helps, dropped, notes
+    fidelities: list[dict[str, Any]] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything about the study, in types that JSON has."""
@@ -80,6 +84,8 @@ def to_status(study: resources_pb2.Study) -> Status:
         spec=studyfile.to_table(study.spec),
         algorithm=fields.to_table(study.algorithm),
         based_on=study.based_on,
+        cost=study.cost or float(study.counts.spent),  # a server of 0.1.0 gives none
+        fidelities=[_fidelity(level) for level in study.fidelities],
         direction_count=study.direction_count,
         phase=study.phase,
         steps=study.steps,
@@ -111,6 +117,18 @@ def to_status(study: resources_pb2.Study) -> Status:
             for step in study.step_times
         ],
     )
+
+
+def _fidelity(level: resources_pb2.FidelityStatus) -> dict[str, Any]:
+    plain = ("name", "cost", "spent", "completed", "failed", "queued", "out")
+    timed = level.HasField("mean_duration")
+    return {key: getattr(level, key) for key in plain} | {
+        "mean_seconds": level.mean_duration.ToNanoseconds() / 1e9 if timed else None,
+        "agreement": level.agreement if level.HasField("agreement") else None,
+        "helps": list(level.helps),
+        "dropped": level.dropped,
+        "notes": list(level.notes),
+    }
 
 
 def to_step(step: resources_pb2.Step, objectives: list[str]) -> Step:

@@ -118,7 +118,8 @@ class Study:
     ) -> None:
         """Call `simulate(params)`, `workers` at a time, until the study is finished.
 
-        `params` holds the trial's inputs. With cases, each gets a call, with its constants too.
+        `params` holds the trial's inputs, among them its fidelity's constants. With cases, each
+        gets a call, with its constants too.
 
         The calls run in threads, or on `executor`. An exception fails that trial, and pauses the
         study if call after call raises. For a design that cannot be evaluated, return
@@ -220,19 +221,29 @@ class Study:
 
     # Bringing and changing data
 
-    def queue(self, designs: Iterable[Mapping[str, Any]], *, repeat: bool = False) -> list[int]:
+    def queue(
+        self, designs: Iterable[Mapping[str, Any]], *, repeat: bool = False, fidelity: str = ""
+    ) -> list[int]:
         """Have designs simulated next, and return their trials' ids.
 
-        A design that the study has already is queued again only with `repeat`.
+        They are run at `fidelity`, by default the last. A design that the study has already at
+        that fidelity is queued again only with `repeat`.
         """
+        fidelity = fields.to_text(fidelity, "fidelity")
         messages = [
-            resources.Design(params=_params(design, f"designs[{index}]"))
+            resources.Design(params=_params(design, f"designs[{index}]"), fidelity=fidelity)
             for index, design in enumerate(fields.to_list(designs, "designs"))
         ]
         return self._calls.queue(messages, repeat)[0]
 
-    def import_results(self, results: Iterable[tuple[Mapping[str, Any], Outputs]]) -> int:
-        """Add (params, outputs) pairs from elsewhere, all or none. Return how many were new."""
+    def import_results(
+        self, results: Iterable[tuple[Mapping[str, Any], Outputs]], *, fidelity: str = ""
+    ) -> int:
+        """Add (params, outputs) pairs from elsewhere, all or none. Return how many were new.
+
+        In a study with fidelities, `fidelity` must name the one that they were simulated at.
+        """
+        fidelity = fields.to_text(fidelity, "fidelity")
 
         def evaluation(pair: object, label: str) -> resources.Evaluation:
             if not isinstance(pair, Sequence) or len(pair) != 2:
@@ -243,7 +254,11 @@ class Study:
             except errors.InvalidError as error:
                 raise errors.InvalidError(f"{label}: {error}") from None
             return resources.Evaluation(
-                params=params, outputs=report.outputs, failure=report.failure.reason, label=label
+                params=params,
+                outputs=report.outputs,
+                failure=report.failure.reason,
+                label=label,
+                fidelity=fidelity,
             )
 
         evaluations = (evaluation(pair, f"results[{i}]") for i, pair in enumerate(results))
@@ -325,7 +340,7 @@ def calls_of(study: Study) -> StudyCalls:
 
 def columns_of(study: Study) -> Columns:
     """Return the columns of the study's tables. It is not public."""
-    return Columns(study._calls.variables, study._calls.outputs)
+    return Columns(study._calls.variables, study._calls.outputs, study._calls.fidelities)
 
 
 def _warn_of_changed_inputs(before: resources.Study, new: resources.StudySpec) -> None:

@@ -71,7 +71,7 @@ class Trial:
 
     @cached_property
     def inputs(self) -> dict[str, Any]:
-        """What the simulator gets: the params, and the formulas of variables."""
+        """What the simulator gets: the params, formulas of them, and the fidelity's constants."""
         return self.params | from_values(self._message.inputs)
 
     @cached_property
@@ -88,6 +88,11 @@ class Trial:
     def state(self) -> TrialState:
         """Where it stands. It equals its word, such as "completed"."""
         return STATES[self._message.state]
+
+    @property
+    def fidelity(self) -> str:
+        """The name of the fidelity that it is simulated at; empty in a study without any."""
+        return self._message.fidelity
 
     @property
     def feasible(self) -> bool:
@@ -140,6 +145,7 @@ class Trial:
         return {
             "id": self.id,
             "state": self.state.value,
+            **({"fidelity": self.fidelity} if self.fidelity else {}),
             "params": self.params,
             **({"inputs": self.inputs} if self._message.inputs else {}),
             **({"cases": self.cases} if self._message.cases else {}),

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from manyfront import Client, InvalidError, Status, Trial, connect
+from manyfront.fidelities import constants_of
 from manyfront.files import studyfile
 from manyfront.files.numbers import NumberError, parse_number
 from manyfront.files.tables import match_name
@@ -22,7 +23,7 @@ from manyfront.simulator.settings import Design, Simulator, Stage
 from manyfront.trial import in_order, steps_of
 from manyfront.v1.resources_pb2 import FAULT_MACHINE, StudySpec
 from manyfront.wire import fields
-from manyfront_cli import proof
+from manyfront_cli import proof, sheet_fidelities
 from manyfront_cli.local import open_folder
 from manyfront_cli.options import Flag, Json, StudyFile
 from manyfront_cli.signals import interrupted_by_signals
@@ -36,6 +37,7 @@ def check(
     /,
     *,
     chosen: Annotated[list[str] | None, Parameter(name="--set")] = None,
+    fidelity: str | None = None,
     dry_run: Flag = False,
     json: Json = False,
     server: str | None = None,
@@ -48,6 +50,8 @@ def check(
     ----------
     chosen
         Values of variables in that design, as in thickness=2,ribs=1. It may be repeated.
+    fidelity
+        The fidelity to run it at, by default the cheapest.
     dry_run
         Write the run's folder, but do not start the program.
     server
@@ -57,11 +61,13 @@ def check(
     simulator = simulator_of(file, loaded) if loaded.simulator else None
     with _connect(server) as client:
         status = client.validate(file)
-        trial = _first_trial(client, loaded.spec, chosen or [])
+        trial = _first_trial(client, loaded.spec, chosen or [], _fidelity(loaded.spec, fidelity))
     facts: dict[str, Any] = {"name": status.name, "algorithm": status.algorithm}
     facts |= {"params": trial.params, "inputs": trial.inputs, "cases": trial.cases}
+    facts |= {"fidelity": trial.fidelity} if trial.fidelity else {}
     if not json:
         _show({"Study": _outline(status), "Method": method(status), "Design": trial.params})
+        _show({"At": _fidelity_line(loaded.spec, trial)})
         _show({"Cases": [f"{name}: {brief(own)}" for name, own in trial.cases.items()]})
     if simulator is None:
         if not json:
@@ -84,10 +90,23 @@ def _connect(server: str | None) -> Iterator[Client]:
         yield client
 
 
-def _first_trial(client: Client, spec: StudySpec, chosen: list[str]) -> Trial:
+def _fidelity(spec: StudySpec, given: str | None) -> str:
+    fidelities = constants_of(spec)
+    return sheet_fidelities.named(fidelities, given) or next(iter(fidelities), "")
+
+
+def _fidelity_line(spec: StudySpec, trial: Trial) -> str:
+    if not trial.fidelity:
+        return ""
+    fidelities = dict(constants_of(spec))
+    own = brief(fidelities.pop(trial.fidelity))
+    return f"{trial.fidelity}{own and f' ({own})'}; try --fidelity {' and '.join(fidelities)} too"
+
+
+def _first_trial(client: Client, spec: StudySpec, chosen: list[str], fidelity: str) -> Trial:
     """Have a scratch study give a design, since only a study knows how to obey its rules."""
     table = studyfile.to_table(spec)
-    table.update(name=f"check-{uuid.uuid4().hex}", budget=None)
+    table.update(name=f"check-{uuid.uuid4().hex}", budget=None, parallel=None)
     table.setdefault("seed", 1)  # so that a check after a mend tries the same design
     # A comma may also be a decimal mark or part of a label, so only one before a NAME= separates.
     names = [*map(re.escape, table["variables"]), r"[^\W\d]\w*"]
@@ -99,9 +118,9 @@ def _first_trial(client: Client, spec: StudySpec, chosen: list[str]) -> Trial:
     study = client.create_study(table)
     try:
         trials = study.ask()
-        if trials and values:
+        if trials and (values or fidelity):
             try:
-                study.queue([trials[0].params | values], repeat=True)
+                study.queue([trials[0].params | values], repeat=True, fidelity=fidelity)
             except InvalidError as error:  # the server speaks of a list of designs to queue
                 cause = str(error).partition(": ")[2].rpartition("; ")[0]
                 raise InvalidError(f"--set: {cause}") from None

@@ -1,12 +1,13 @@
 """The commands that bring designs and results: ask, tell, import, queue and invalidate."""
 
+import math
 import shlex
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
-from manyfront import BatchError, InvalidError, TrialState, errors
+from manyfront import BatchError, InvalidError, Status, TrialState, errors
 from manyfront.cases import input_columns
 from manyfront.files import studyfile
 from manyfront.files.safe_csv import write_csv
@@ -53,8 +54,8 @@ def ask(
     with remote.study(name) as study:
         columns = columns_of(study)
         about = calls_of(study).get_study()
-        simulated, inputs = calls_of(study).simulated, input_columns(about)
-        header = ["id", *columns.variables, *inputs, *simulated]
+        simulated, inputs = calls_of(study).simulated, columns.constants + input_columns(about)
+        header = ["id", *columns.fidelity, *columns.variables, *inputs, *simulated]
         header += [columns.own("failure"), columns.own("study")]
         if out:
             write_csv(out, header, [])  # find out before anything is leased
@@ -68,7 +69,8 @@ def ask(
     for trial in trials:
         by_case = {f"{n}.{case}": v for case, own in trial.cases.items() for n, v in own.items()}
         values = map((trial.inputs | by_case).get, inputs)
-        rows.append([trial.id, *trial.params.values(), *values, *blanks, study.name])
+        level = [trial.fidelity] * len(columns.fidelity)
+        rows.append([trial.id, *level, *trial.params.values(), *values, *blanks, study.name])
     if rows and (out or not json):
         put_table(header, rows, out, "design")
     if json:
@@ -120,6 +122,9 @@ def import_results(
     table: TableFile,
     /,
     *,
+    fidelity: Annotated[
+        str | None, Parameter(help="The fidelity of all rows, if no column names it.")
+    ] = None,
     options: ResultOptions = PLAIN_RESULTS,
     json: Json = False,
     remote: Remote = REMOTE,
@@ -130,7 +135,7 @@ def import_results(
     """
     with remote.study(name) as study:
         sheet = Sheet(study, table, options)
-        added, known = calls_of(study).import_results(sheet.evaluations())
+        added, known = calls_of(study).import_results(sheet.evaluations(fidelity))
     if known and sheet.extras:
         warn("Rows that were known keep the outputs that they had, and gain no extra one.")
     counts = {"added": added, "known": known, "left_out": sheet.open_rows}
@@ -144,6 +149,9 @@ def queue(
     /,
     *,
     repeat: Annotated[Flag, Parameter(help="Also designs that the study has already.")] = False,
+    fidelity: Annotated[
+        str | None, Parameter(help="Run all at this one. By default each row's, or else the last.")
+    ] = None,
     options: TableOptions = PLAIN_TABLE,
     json: Json = False,
     remote: Remote = REMOTE,
@@ -151,7 +159,7 @@ def queue(
     """Have hand-picked designs simulated next. The table has a column for each variable."""
     with remote.study(name) as study:
         sheet = Sheet(study, table, ResultOptions(options.column, options.hidden_rows))
-        trial_ids, added = calls_of(study).queue(sheet.designs(), repeat)
+        trial_ids, added = calls_of(study).queue(sheet.designs(fidelity), repeat)
         status = study.status()
     known = len(trial_ids) - added
     if json:
@@ -159,12 +167,22 @@ def queue(
     else:
         advice = f" {known} known already: --repeat runs them again." if known else ""
         say(f"Queued {counted(added, 'design')}.{advice}")
-    needed = status.counts.spent + status.counts.leased + status.counts.queued
-    if status.budget and needed > status.budget:
+    if status.budget and (needed := _budget_needed(status)) > status.budget:
         warn(
             f"The budget is too small to run all that is queued. To raise it: "
             f"manyfront budget {shlex.quote(name)} {needed}"
         )
+
+
+def _budget_needed(status: Status) -> int:
+    """Return the least budget that pays for every open trial."""
+    if not status.fidelities:
+        return status.counts.spent + status.counts.leased + status.counts.queued
+    levels = status.spec["fidelities"]
+    open_cost = sum(
+        (it["out"] + it["queued"]) * levels[it["name"]].get("cost", 1) for it in status.fidelities
+    )
+    return math.ceil(round(float(status.cost + open_cost), 9))
 
 
 def invalidate(

@@ -31,7 +31,14 @@ def list_studies(*, json: Json = False, remote: Remote = REMOTE) -> None:
         say_table(
             ["Name", "State", "Spent", "Budget", "Leased", "Failed"],
             [
-                [s.name, s.state, s.counts.spent, s.budget, s.counts.leased, s.counts.failed]
+                [
+                    s.name,
+                    s.state,
+                    s.cost if s.fidelities else s.counts.spent,
+                    s.budget,
+                    s.counts.leased,
+                    s.counts.failed,
+                ]
                 for s in studies
             ],
         )

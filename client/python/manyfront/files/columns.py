@@ -1,9 +1,10 @@
 """Trials as the rows of a table, under names that never clash."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from manyfront.fidelities import Constants, constant_names
 from manyfront.trial import Trial
 
 BOOKKEEPING = ("state", "feasible", "reason", "origin", "worker", "host", "folder", "seconds")
@@ -19,10 +20,21 @@ class Columns:
 
     variables: Sequence[str]
     outputs: Sequence[str]
+    fidelities: Constants = field(default_factory=dict)
+
+    @property
+    def constants(self) -> list[str]:
+        """The names of the fidelities' constants."""
+        return constant_names(self.fidelities)
+
+    @property
+    def fidelity(self) -> list[str]:
+        """The column that names each trial's fidelity, if the study has any."""
+        return [self.own("fidelity")] if self.fidelities else []
 
     def own(self, word: str) -> str:
         """Return the name of one of our columns, such as "state"."""
-        taken = {name.casefold() for name in (*self.variables, *self.outputs)}
+        taken = {name.casefold() for name in (*self.variables, *self.outputs, *self.constants)}
         while word in taken:
             word = f"trial.{word}"
         return word
@@ -35,15 +47,16 @@ class Columns:
         records = []
         for trial in trials:
             outputs = dict(trial.outputs)
-            start = [trial.id, *trial.params.values()]
+            start = [trial.id, *[trial.fidelity] * len(self.fidelity), *trial.params.values()]
             start += [outputs.pop(name, None) for name in self.outputs]
             extras.update(outputs)
             records.append((start, outputs, _bookkeeping(trial) if bookkeeping else []))
         names = sorted(extras)
         ours = [self.own(word) for word in BOOKKEEPING]
         taken = {"id", *self.variables, *ours, self.own("failure"), self.own("study")}
+        taken |= {*self.fidelity, *self.constants}
         folded = {name.casefold() for name in (*taken, *self.outputs)}
-        header = ["id", *self.variables, *self.outputs]
+        header = ["id", *self.fidelity, *self.variables, *self.outputs]
         header += [
             OUTPUT_PREFIX + name
             if name.strip().casefold() in folded or name.startswith(OUTPUT_PREFIX)

@@ -13,7 +13,7 @@ from google.protobuf.message import Message
 from manyfront.errors import InvalidError
 from manyfront.files.text import quote, read_text
 from manyfront.v1.keys import CHANGEABLE, FIXED, KEYS, TABLES, wanted_yield
-from manyfront.v1.resources_pb2 import Case, Formula, StudySpec, Variable
+from manyfront.v1.resources_pb2 import Case, Fidelity, Formula, StudySpec, Variable
 from manyfront.wire import fields, sigmas
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
@@ -33,6 +33,7 @@ _EXAMPLES = {
     "constraints": "{ max = 250 }",
     "rules": '{ terms = { a = 1, b = 1 }, max = 1 } or { formula = "a * b", max = 1 }',
     "cases": "{ temperature = 125 }",
+    "fidelities": "{ cost = 0.05, cells = 20 }",
     "formulas": '"length * height", in quotes',
 }
 
@@ -64,6 +65,9 @@ def to_table(spec: StudySpec) -> dict[str, Any]:
         table[section] = {entry.pop("name"): entry for entry in table[section]}
     for case in spec.cases:
         table["cases"][case.name] = fields.from_values(case.constants)
+    for level in spec.fidelities:
+        cost = {"cost": level.cost} if level.HasField("cost") else {}
+        table["fidelities"][level.name] = cost | fields.from_values(level.constants)
     for formula in spec.formulas:
         table["formulas"][formula.name] = formula.expression
     for scattering in (it for it in spec.variables if it.HasField("sigma")):
@@ -144,9 +148,12 @@ def _fill_entry(message: Message, entry: object, section: str, path: str) -> Non
         message.expression = fields.to_text(entry, path)
     elif isinstance(message, Formula) or not isinstance(entry, Mapping):
         raise fields.wrong(path, f"like {_EXAMPLES[section]}", entry)
-    elif isinstance(message, Case):
+    elif isinstance(message, Case | Fidelity):
         for name, value in fields.check_table(entry, path).items():
-            message.constants[name].CopyFrom(fields.to_value(value, f"{path}.{name}"))
+            if name == "cost" and isinstance(message, Fidelity):
+                fields.fill(message, {name: value}, path)
+            else:
+                message.constants[name].CopyFrom(fields.to_value(value, f"{path}.{name}"))
     elif isinstance(message, Variable):
         _fill_variable(message, fields.check_table(entry, path, VARIABLE_KEYS), path)
     else:

@@ -182,6 +182,7 @@ class Loop:
             request_id=new_id(),
             lease=self._lease,
             worker=options.name,
+            knows_fidelities=True,
         )
         # A waiting Ask would hold up the results of running jobs.
         waits = not self._running and (options.outlast_pause or self._awaits_others)

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path, PurePath
 from typing import Any
 
 from manyfront.cases import needed_outputs
 from manyfront.errors import InvalidError
+from manyfront.fidelities import constant_names, constants_of, require_distinct
 from manyfront.files.studyfile import StudyFile, to_table
 from manyfront.simulator.inputs import DAKOTA_PARAMS, PARAMS, InputFiles, load_inputs, to_path
 from manyfront.simulator.readers.settings import OutputSettings, load_output_settings
@@ -26,7 +28,7 @@ class Design:
     """What the run of one trial is given."""
 
     id: int
-    inputs: Values  # the variables, and the formulas of them
+    inputs: Values  # the variables, the formulas of them, and the fidelity's constants
     cases: Mapping[str, Values] = field(default_factory=dict)  # what each case adds to those
 
     @classmethod
@@ -167,7 +169,8 @@ def _parse(table: Mapping[str, Any], study: Study, study_file: Path) -> Simulato
     variables = [variable.name for variable in spec.variables]
     cases = to_table(spec).get("cases", {})
     needed = needed_outputs(study)
-    echoed = [*variables, *study.inputs, *next(iter(cases.values()), ())]
+    require_distinct(fidelities := constants_of(spec))
+    echoed = [*variables, *study.inputs, *constant_names(cases), *constant_names(fidelities)]
     # A name may end in a dot or space, which Windows drops from a folder's.
     runs = to_path(table.get("folder", "runs"), "simulator.folder", home) / spec.name.rstrip(". ")
     outputs = load_output_settings(table, _in_dakota_order(needed, study), echoed)
@@ -202,8 +205,9 @@ def _check_files(simulator: Simulator) -> None:
 def _try_placeholders(simulator: Simulator, study: Study) -> None:
     """Find misspelt names and formats that are too narrow now, rather than hours into a study."""
     formulas = dict.fromkeys(study.inputs, 0)  # any format of a number takes this
-    for params in trial_designs(study.spec):
-        design = Design(1, {**formulas, **params})
+    fidelities = constants_of(study.spec) or {"": {}}
+    for params, constants in product(trial_designs(study.spec), fidelities.values()):
+        design = Design(1, {**formulas, **constants, **params})
         simulator.check_shared_steps(design)
         for case in simulator.cases or [""]:
             values = simulator.values(design, case)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from manyfront import cases, errors
+from manyfront import cases, errors, fidelities
 from manyfront.trial import STATES, Trial, TrialState, readers
 from manyfront.v1 import analysis_pb2 as analysis
 from manyfront.v1 import resources_pb2 as resources
@@ -29,8 +29,8 @@ def require_support(connection: Connection, spec: resources.StudySpec) -> None:
     request = service.CreateStudyRequest(spec=probe, validate_only=True)
     if not connection.call(connection.stub.CreateStudy, request).study.outputs:
         raise errors.InvalidError(
-            f"the server at {connection.address} is too old for formulas, cases, step, when and "
-            "parallel, and would ignore them: upgrade it"
+            f"the server at {connection.address} is too old for formulas, cases, step, when, "
+            "parallel and fidelities, and would ignore them: upgrade it"
         )
 
 
@@ -41,6 +41,7 @@ class StudyCalls:
         outputs: the outputs that every result has, as of the study's last status or change.
         simulated: those of them that a report must hold.
         needed: the same by case, as the simulator names them.
+        fidelities: each one's constants, by its name.
     """
 
     def __init__(self, connection: Connection, study: resources.Study) -> None:
@@ -50,6 +51,7 @@ class StudyCalls:
         self.name = spec.name
         self.variables = [variable.name for variable in spec.variables]
         self.objectives = [objective.name for objective in spec.objectives]
+        self.fidelities = fidelities.constants_of(spec)
         self._readers = readers(spec.variables)
         self._tickets: dict[int, str] = {}
         self._note_outputs(study)
@@ -78,7 +80,9 @@ class StudyCalls:
         count = fields.to_integer(count, "count")
         if count < 1:
             raise fields.wrong("count", "at least 1", count)
-        request = service.AskRequest(study=self.name, worker=fields.to_text(worker, "worker"))
+        request = service.AskRequest(
+            study=self.name, worker=fields.to_text(worker, "worker"), knows_fidelities=True
+        )
         if lease is not None:
             request.lease.CopyFrom(fields.to_duration(lease, "lease", least=0.001))
         timeout = TIMEOUT
@@ -125,7 +129,7 @@ class StudyCalls:
         return STATES[receipt.state]
 
     def _tell_batch(self, batch: list[service.Report]) -> list[service.Receipt]:
-        request = service.TellRequest(study=self.name, reports=batch)
+        request = service.TellRequest(study=self.name, reports=batch, knows_fidelities=True)
         receipts = self.connection.call(self.stub.Tell, request).receipts[:]
         for receipt in receipts:
             reports.log_remark(receipt)

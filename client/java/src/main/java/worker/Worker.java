@@ -95,6 +95,7 @@ public final class Worker {
         AskRequest.newBuilder()
             .setStudy(study)
             .setRequestId(UUID.randomUUID().toString())
+            .setKnowsFidelities(true) // the simulator gets each trial's inputs
             .setLease(Duration.newBuilder().setSeconds(leaseSeconds))
             .setWorker("java@" + host + ":" + ProcessHandle.current().pid())
             .build();
