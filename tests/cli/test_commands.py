@@ -115,7 +115,9 @@ def test_status_and_front_of_a_finished_study(command, study):
     assert status["front_size"] == len(front)
     text = command("status", study.name).out
     assert status["improvement"] == study.convergence().improvement
-    assert f"added {status['improvement']:.2%} of the hypervolume" in text
+    assert status["verdict"] and status["verdict"] in " ".join(text.split())
+    values = [trial.outputs["f"] for trial in front]
+    assert status["front_range"]["f"] == [min(values), max(values)] and f"{max(values):.6g}" in text
     assert "20 of 20 simulations" in text and f"{status['ideal']['g']:.6g}" in text
     assert [t["id"] for t in command("front", study.name, "--json").json["front"]] == ids(front)
     command("front", study.name, "--out", "front.csv")

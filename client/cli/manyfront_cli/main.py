@@ -31,6 +31,8 @@ COMMANDS = {
         "show": ("results:show", "Show one trial in full."),
         "export": ("results:export", "Write every trial as a table."),
         "pick": ("pick:pick", "Choose designs from the front."),
+        "explain": ("explain:explain", "Say what matters, and how far to trust it."),
+        "predict": ("predict:predict", "Estimate a design's outputs without simulating it."),
         "report": ("report:report", "Write a study as one self-contained web page."),
     },
     "Bring results": {

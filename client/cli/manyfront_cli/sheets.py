@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from itertools import chain, product
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 from manyfront import errors
 from manyfront.files.columns import BOOKKEEPING, OUTPUT_PREFIX
 from manyfront.files.headers import MissingColumnError
-from manyfront.files.names import match_name
 from manyfront.files.numbers import NumberError, is_number
 from manyfront.files.tables import Row, Rows, Table, read_table
 from manyfront.files.text import quote
@@ -22,13 +21,12 @@ from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1.keys import FAILED_BY_NUMBERS
 from manyfront.v1.study_service_pb2 import Report
 from manyfront.wire import fields, reports
+from manyfront_cli.members import ROUNDING, NoMemberError, find_member
 from manyfront_cli.sheet_fidelities import FidelityError, RowFidelities, named
 from manyfront_cli.statuses import Outcome, Sentinels, Statuses
 from manyfront_cli.summary_rows import refuse_summary_rows
 from manyfront_cli.table_options import PLAIN_RESULTS, ResultOptions
 
-# A spreadsheet saves a number as it shows it, which by default is with six digits or more.
-_ROUNDING = 1e-5
 # Fetching more trials than this one by one is slower than listing them all.
 _FEW = 200
 _EMPTY = ("", "na", "n/a", "#n/a")  # R writes NA
@@ -207,7 +205,7 @@ class Sheet:
         for row in self._table.rows:
             try:
                 item = convert(row)
-            except (_RowError, FidelityError) as error:
+            except (_RowError, FidelityError, NoMemberError) as error:
                 problems.append(f"line {row.line}: {error}")
                 continue
             if item is None:
@@ -236,7 +234,7 @@ class Sheet:
             slack = 0.0
             if variable.HasField("real"):
                 span = variable.real.high - variable.real.low
-                slack = _ROUNDING * min(abs(asked), 100 * span or math.inf)
+                slack = ROUNDING * min(abs(asked), 100 * span or math.inf)
             if written != asked and not (slack and abs(written - asked) <= slack):
                 raise _RowError(
                     f"{name} is {written!r}, but trial {trial.id} has {asked!r}. Put that back, "
@@ -314,23 +312,8 @@ class Sheet:
         return self._member(row, name) if name in self._members else self._number(row, name)
 
     def _member(self, row: Row, name: str) -> object:
-        """Find a list's member by its label or, rounded or not, by its number."""
-        text, members = row.cells[name], self._members[name]
-        labels: dict[str, object] = {str(m).lower(): m for m in members if isinstance(m, int)}
-        labels |= {m: m for m in members if isinstance(m, str)}
-        if (label := match_name(text, list(labels))) is not None:
-            return labels[label]
-        numbers = [m for m in members if not isinstance(m, str | bool)]
-        if numbers:
-            number = self._number(row, name)
-            exact = [m for m in numbers if m == number]
-            near = exact or [
-                m for m in numbers if m % 1 and math.isclose(m, number, rel_tol=_ROUNDING)
-            ]
-            if len(near) == 1:
-                return near[0]
-        known = [str(member) for member in members]
-        raise _RowError(f"{name} cannot be {quote(text)}: {fields.suggest(text, known)}")
+        read = partial(self._number, row, name)
+        return find_member(name, row.cells[name], self._members[name], read)
 
     def _number(self, row: Row, column: str) -> float:
         if not row.cells[column]:

@@ -3,7 +3,16 @@
 from dataclasses import asdict
 
 from manyfront import Convergence, Status, Study, TrialState
-from manyfront_cli.terminal import brief, counted, duration, say, say_fields, say_json, say_table
+from manyfront_cli.terminal import (
+    brief,
+    counted,
+    duration,
+    say,
+    say_fields,
+    say_json,
+    say_paragraph,
+    say_table,
+)
 
 
 def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
@@ -18,6 +27,9 @@ def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
                 "front_size": front_size,
                 "improvement": gain.improvement,
                 "improvement_window": gain.window,
+                "advice": gain.advice,
+                "verdict": gain.verdict,
+                "front_range": gain.front_range,
             }
         )
         return status
@@ -45,18 +57,13 @@ def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
                 for group in status.failures[:10]
             ],
             "Front": counted(front_size, "design") if front_size else _no_front(status),
-            "Recent gain": _gain(gain),
+            "Recent gain": _gain(gain) if "stop" in status.spec or not gain.verdict else "",
         }
     )
-    if status.ideal:
+    _say_objectives(status, gain)
+    if status.counts.completed and gain.verdict:
         say()
-        say_table(
-            ["Objective", "Goal", "Best", "Nadir estimate", "Unit"],
-            [
-                [name, row["goal"], status.ideal.get(name), status.nadir.get(name), row.get("unit")]
-                for name, row in status.spec["objectives"].items()
-            ],
-        )
+        say_paragraph(gain.verdict)
     return status
 
 
@@ -90,6 +97,20 @@ def method(status: Status) -> str:
         algorithm.get("aspirations") and counted(len(algorithm["aspirations"]), "aspiration"),
     ]
     return ", ".join(part for part in parts if part)
+
+
+def _say_objectives(status: Status, gain: Convergence) -> None:
+    """Print the front's range. A server of 0.1.0 tells only the best values."""
+    ends = gain.front_range or {name: (best, best) for name, best in status.ideal.items()}
+    if not ends:
+        return
+    objectives = status.spec["objectives"]
+    titles = ["Best", "Worst on the front"][: 2 if gain.front_range and len(ends) > 1 else 1]
+    say()
+    say_table(
+        ["Objective", "Goal", *titles, "Unit"],
+        [[n, it["goal"], *ends[n][: len(titles)], it.get("unit")] for n, it in objectives.items()],
+    )
 
 
 def _progress(status: Status) -> str:
@@ -136,7 +157,7 @@ def _workers(status: Status) -> str:
 
 
 def _gain(gain: Convergence) -> str:
-    """Return how much the latest results improved the front, which shows whether to stop."""
+    """Return how much the latest results improved the front, which a stop rule goes by."""
     if not gain.front_size:
         return ""
     if gain.improvement is None:

@@ -4,7 +4,9 @@ import json
 import logging
 import math
 import re
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
 # Control characters but for tab and newline, and the marks that reorder or break a line.
@@ -19,6 +21,12 @@ def plain(text: str) -> str:
 def say(text: str = "") -> None:
     """Print a command's result."""
     print(plain(text), flush=True)
+
+
+def say_paragraph(text: str) -> None:
+    """Print sentences, in lines that fit the terminal and are short enough to read."""
+    width = min(shutil.get_terminal_size((100, 0)).columns, 100)
+    say(textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False))
 
 
 def warn(text: str) -> None:
@@ -73,6 +81,11 @@ def brief(value: object) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{brief(name)} = {brief(item)}" for name, item in value.items())
     return re.sub("[\t\n]", " ", plain(str(value)))
+
+
+def rounded(number: float, digits: int) -> str:
+    """Return a number to so many digits, written out where that is short: 1200, not 1.2e+03."""
+    return f"{float(f'{number:.{digits}g}'):.{max(digits, 6)}g}"
 
 
 def counted(count: int, noun: str) -> str:

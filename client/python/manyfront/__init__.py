@@ -22,6 +22,7 @@ from manyfront.errors import (
 if TYPE_CHECKING:
     from manyfront.analysis import Convergence
     from manyfront.client import Client, connect
+    from manyfront.explanation import Explanation, Prediction, Predictions
     from manyfront.status import Counts, Status, Step
     from manyfront.study import Study
     from manyfront.trial import Run, Trial, TrialState
@@ -33,6 +34,9 @@ else:
         "Convergence": "analysis",
         "Client": "client",
         "connect": "client",
+        "Explanation": "explanation",
+        "Prediction": "explanation",
+        "Predictions": "explanation",
         "Counts": "status",
         "Status": "status",
         "Step": "status",
@@ -61,10 +65,13 @@ __all__ = [
     "Convergence",
     "Counts",
     "Error",
+    "Explanation",
     "FileError",
     "InvalidError",
     "NotFoundError",
     "PausedError",
+    "Prediction",
+    "Predictions",
     "Run",
     "Status",
     "Step",

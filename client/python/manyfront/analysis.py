@@ -1,7 +1,7 @@
 """How a study's front has improved, and choosing designs from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from manyfront.errors import InvalidError
 from manyfront.trial import in_order
@@ -24,6 +24,14 @@ class Convergence:
     improvement: float | None  # the share that the last `window` results added, once it is known
     window: int
     front_size: int
+    advice: str = ""  # "too_early", "go_on", "slowing" or "stop"
+    verdict: str = ""  # the same in a sentence, with its grounds
+    front_range: dict[str, tuple[float, float]] = field(default_factory=dict)  # best, worst
+
+
+def enum_word(name: str) -> str:
+    """Return an enum's value as a word: ADVICE_GO_ON is "go_on", and an unspecified one is ""."""
+    return name.partition("_")[2].removeprefix("UNSPECIFIED").lower()
 
 
 def convergence_request(
@@ -39,6 +47,7 @@ def convergence_request(
 def to_convergence(
     response: analysis_pb2.GetConvergenceResponse, objectives: list[str]
 ) -> Convergence:
+    best, worst = response.front_range.best.values, response.front_range.worst.values
     return Convergence(
         curve={point.results: point.value for point in response.curve},
         estimated=response.estimated,
@@ -47,6 +56,9 @@ def to_convergence(
         improvement=response.improvement if response.HasField("improvement") else None,
         window=response.window,
         front_size=response.front_size,
+        advice=enum_word(analysis_pb2.Advice.Name(response.verdict.advice)),
+        verdict=response.verdict.text,
+        front_range={name: (best[name], worst[name]) for name in in_order(best, objectives)},
     )
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from manyfront import analysis, errors
+from manyfront import analysis, errors, explanation
 from manyfront.files import backup, studyfile
 from manyfront.files.columns import Columns
 from manyfront.loop import LEASE, Options
@@ -204,6 +204,25 @@ class Study:
         ask = analysis.pick_request(self.name, count, aspiration, weights, representative, limits)
         return [self._calls.to_trial(message) for message in self._calls.pick(ask).trials]
 
+    def explain(self) -> explanation.Explanation:
+        """Return what the results say. The first call after new results fits models to them."""
+        found = explanation.explain(self._calls)
+        if found.no_models_reason:
+            _log.warning("%s", found.no_models_reason)
+        return explanation.to_explanation(found)
+
+    def predict(
+        self, designs: Iterable[Mapping[str, Any]], *, from_trial: int | None = None
+    ) -> list[explanation.Predictions]:
+        """Estimate each design's outputs, with 90% intervals. Nothing is simulated.
+
+        With `from_trial`, a design needs only the variables that differ from that trial's.
+        """
+        found = explanation.predict(self._calls, _designs(designs), _id(from_trial or 0))
+        if far := sum(each.far for each in found):
+            _log.warning("Predictions that are far from all results: %d of %d", far, len(found))
+        return found
+
     def to_pandas(self) -> "pandas.DataFrame":
         """Return every trial as a row, indexed by id, with the columns of `manyfront export`."""
         try:
@@ -229,11 +248,7 @@ class Study:
         They are run at `fidelity`, by default the last. A design that the study has already at
         that fidelity is queued again only with `repeat`.
         """
-        fidelity = fields.to_text(fidelity, "fidelity")
-        messages = [
-            resources.Design(params=_params(design, f"designs[{index}]"), fidelity=fidelity)
-            for index, design in enumerate(fields.to_list(designs, "designs"))
-        ]
+        messages = _designs(designs, fields.to_text(fidelity, "fidelity"))
         return self._calls.queue(messages, repeat)[0]
 
     def import_results(
@@ -365,6 +380,13 @@ def _id(trial_id: int) -> int:
 
 def _ids(trial_ids: Iterable[int]) -> list[int]:
     return [_id(trial_id) for trial_id in fields.to_list(trial_ids, "trial_ids")]
+
+
+def _designs(designs: object, fidelity: str = "") -> list[resources.Design]:
+    return [
+        resources.Design(params=_params(design, f"designs[{index}]"), fidelity=fidelity)
+        for index, design in enumerate(fields.to_list(designs, "designs"))
+    ]
 
 
 def _params(design: object, path: str) -> dict[str, resources.Value]:

@@ -97,7 +97,7 @@ def _scan(designs: Floats, failed: Bools, unordered: Bools, among: Bools) -> _Sc
             endless = np.full(len(values), np.inf)
             lows, highs = np.hstack([-endless, values]), np.hstack([values, endless])
         evidence = _evidence(counts[0], counts[1], len(failed), int(failed.sum()))
-        tried += np.count_nonzero(counts[0])
+        tried += counts.shape[1]
         if evidence[at := evidence.argmax()] > most:
             best, most = Span(variable, float(lows[at]), float(highs[at])), float(evidence[at])
     return _Scan(best, most, math.log(tried / _CHANCE))

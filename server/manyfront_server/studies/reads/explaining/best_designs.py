@@ -60,7 +60,9 @@ def _trait(
     )
     trait = pb.Trait(variable=name, pattern=pb.Pattern.Value(f"PATTERN_{found.pattern.name}"))
     if unordered:
-        trait.typical.CopyFrom(variables.value(column, np.bincount(values.astype(int)).argmax()))
+        trait.typical.CopyFrom(
+            variables.value(column, int(np.bincount(values.astype(int)).argmax()))
+        )
         usual = setting(trait.typical, unit)
     else:
         low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], method="nearest")
