@@ -32,7 +32,7 @@ def _at(snapshot: Snapshot, fidelity: str) -> Snapshot:
     if not coarseness:
         return snapshot
     return Snapshot(
-        snapshot.ledger.at(coarseness), snapshot.front[:0], snapshot.lineage, snapshot.edition
+        snapshot.ledger.at(coarseness), snapshot.front[:0], snapshot.lineage, snapshot.definition
     )
 
 
