@@ -275,3 +275,37 @@ def test_a_design_that_fails_cheaply_costs_little_and_can_still_be_confirmed(cre
     status = study.status()
     assert [(it.failed, it.completed) for it in status.fidelities] == [(1, 0), (0, 1)]
     assert status.cost == 1.1 and len(study.front()) == 1
+
+
+def interrupted(study):
+    """Yields with trials out: once in the first sample, and once with the models in use."""
+    for assisted in (False, True):
+        while assisted and not study.status().assistance.models:
+            assert study.finish(study.ask(4))
+        study.queue("fine", 0.1 + assisted / 2)
+        lost, unmeshable, *out = study.ask(4)
+        study.fail(lost, pb.FAULT_MACHINE)
+        study.fail(unmeshable, pb.FAULT_DESIGN)
+        yield
+        study.finish(out)
+    for _ in range(3):
+        assert study.finish(study.ask(2))
+
+
+def test_a_killed_server_goes_on_exactly(create, start_server):
+    fields = {"budget": 40, "fidelities": MESHES}
+    unbroken, server = create(**fields), start_server()
+    list(interrupted(unbroken))
+    study = Meshed.create(server.stub(), "killed", **fields)
+    for _ in interrupted(study):
+        status = study.status()
+        server.kill()
+        server.kill_store()
+        server.start()
+        assert study.status() == status
+
+    def course(study):
+        trials = [(it.fidelity, params(it), it.state, it.attempt) for it in study.trials()]
+        return trials, study.status().fidelities[:]
+
+    assert course(study) == course(unbroken)
