@@ -254,10 +254,10 @@ def test_tokens_and_a_lost_connection(page, start_server, name):
 
 def test_failed_designs_show_on_the_axes_of_variables(page, server, client, name):
     study = with_results(client, name, [(1, 2), (2, 1)], seed=1)
+    (trial,) = study.ask()
+    study.fail(trial.id, "mesh failed")
     visit(page, server, name)
     expect(page.locator(".scatter .point")).to_have_count(3)  # with the knee
-    (trial,) = study.ask()
-    study.fail(trial.id, "mesh <b>failed")
     page.get_by_label("Failed").check()
     expect(page.get_by_text("Failed designs need a variable on each axis")).to_be_visible()
     for label in "XY":

@@ -17,6 +17,6 @@ def tab(page, title):
     page.get_by_role("tab", name=title).click()
 
 
-def write_report(server, name, path):
-    assert execute(["report", name, "--out", str(path), "--server", server.address]) == 0
+def write_report(server, name, path, *flags):
+    assert execute(["report", name, "--out", str(path), "--server", server.address, *flags]) == 0
     return path.as_uri()

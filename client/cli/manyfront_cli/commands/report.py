@@ -1,6 +1,7 @@
 """`manyfront report`, which writes the dashboard's views of one study into one file."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
@@ -9,22 +10,25 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 from google.protobuf.json_format import MessageToDict
 
+from manyfront import errors
 from manyfront.files.replace import replacing
 from manyfront.study import calls_of
 from manyfront.v1 import analysis_pb2 as analysis
 from manyfront.v1 import study_service_pb2 as service
-from manyfront.v1.resources_pb2 import TRIAL_STATE_FAILED, Trial
+from manyfront.v1.explanation_pb2 import ExplainRequest, ExplainResponse, PredictRequest
+from manyfront.v1.resources_pb2 import Design, Trial
 from manyfront.wire.calls import StudyCalls
 from manyfront.wire.connection import LONG_TIMEOUT
-from manyfront_cli.options import REMOTE, Json, Name, Remote
+from manyfront_cli.options import REMOTE, Flag, Json, Name, Remote
 from manyfront_cli.outputs import Target
 from manyfront_cli.terminal import say, say_json
 from manyfront_server import web
 
 FULL_TRIALS = 2_000  # Every result is in the plots and the table; this many also have their logs.
-FAILED_TRIALS = 1_000  # As many as the page draws.
 HISTORY_POINTS = 200
 REPRESENTATIVES = 4  # As many as the page sets side by side.
+SWEEP_POINTS = 21
+MOST_SWEPT, MOST_CURVES = 40, 400  # For each picked design: variables, and those times outputs.
 
 
 def report(
@@ -32,12 +36,15 @@ def report(
     /,
     *,
     out: Annotated[Target, Parameter(help="The file to write, by default NAME.html.")] = None,
+    no_models: Annotated[
+        Flag, Parameter(help="Leave out the views that need models, whose fit can take a minute.")
+    ] = False,
     json: Json = False,
     remote: Remote = REMOTE,
 ) -> None:
     """Write a study as one web page, which opens with no server and no network."""
     with remote.study(name) as study:
-        page = web.report(_record(calls_of(study))).encode()
+        page = web.report(_record(calls_of(study), no_models)).encode()
     out = out or Path(f"{name}.html")
     with replacing(out) as file:
         file.write(page)
@@ -47,7 +54,7 @@ def report(
         say(f"Wrote the report to {out} ({len(page) / 1e6:.1f} MB).")
 
 
-def _record(calls: StudyCalls) -> dict[str, Any]:
+def _record(calls: StudyCalls, no_models: bool) -> dict[str, Any]:
     """The replies that the page would get from the server, as web/data/source.js reads them."""
     connection, stub, name = calls.connection, calls.stub, calls.name
     measure = analysis.GetConvergenceRequest(study=name)
@@ -58,6 +65,12 @@ def _record(calls: StudyCalls) -> dict[str, Any]:
         spread = analysis.PickRequest(study=name, representative=True, count=REPRESENTATIVES)
         picks["knee"] = calls.pick(analysis.PickRequest(study=name))
         picks["representatives"] = calls.pick(spread)
+    explain = ExplainRequest(study=name, skip_models=no_models)
+    explanation = connection.call(stub.Explain, explain, timeout=LONG_TIMEOUT)
+    if no_models:
+        explanation.no_models_reason = "This report was written with --no-models."
+    picked = {trial.id: trial for reply in picks.values() for trial in reply.trials}
+    predictions = _predictions(calls, explanation, picked)
     results = list(connection.pages(stub.ListResults, analysis.ListResultsRequest(study=name)))
     message = calls.get_study()
 
@@ -65,11 +78,7 @@ def _record(calls: StudyCalls) -> dict[str, Any]:
     thinned = service.ListStepsRequest(study=name, stride=-(-history.total_size // HISTORY_POINTS))
     steps = [step for page in connection.pages(stub.ListSteps, thinned) for step in page.steps]
 
-    trials = _first_trials(calls, message.counts.total)
-    trials |= {trial.id: trial for reply in picks.values() for trial in reply.trials}
-    if message.counts.failed and message.counts.total > FULL_TRIALS:
-        failed = service.ListTrialsRequest(study=name, state=TRIAL_STATE_FAILED)
-        trials |= _by_id(connection.pages(stub.ListTrials, failed), FAILED_TRIALS)
+    trials = _first_trials(calls, message.counts.total) | picked
     for trial_id in {group.trial_id for group in message.failures} - trials.keys():
         trials[trial_id] = calls.get_trial(trial_id)
     return {
@@ -77,10 +86,35 @@ def _record(calls: StudyCalls) -> dict[str, Any]:
         "study": MessageToDict(message),
         "results": [MessageToDict(page) for page in results],
         "convergence": MessageToDict(convergence),
+        "explanation": MessageToDict(explanation),
+        "predictions": predictions,
         "steps": [MessageToDict(step) for step in steps],
         "trials": [MessageToDict(trial) for trial in trials.values()],
         **{rule: MessageToDict(reply) for rule, reply in picks.items()},
     }
+
+
+def _predictions(
+    calls: StudyCalls, explanation: ExplainResponse, ids: Iterable[int]
+) -> list[tuple[int, dict[str, Any]]]:
+    """Each trial's id and PredictedDesign, with curves along the variables that matter most."""
+    if not explanation.outputs:
+        return []
+    indices = [index for output in explanation.outputs for index in output.importance]
+    ranking = dict.fromkeys(index.variable for index in sorted(indices, key=lambda it: -it.total))
+    request = PredictRequest(
+        study=calls.name,
+        designs=[Design()],
+        sweep_points=SWEEP_POINTS,
+        sweep_variables=islice(ranking, min(MOST_SWEPT, MOST_CURVES // len(explanation.outputs))),
+    )
+    predictions = []
+    for trial_id in ids:
+        request.from_trial_id = trial_id
+        with suppress(errors.InvalidError):  # A design may lie outside bounds that were narrowed.
+            reply = calls.connection.call(calls.stub.Predict, request, timeout=LONG_TIMEOUT)
+            predictions.append((trial_id, MessageToDict(reply.designs[0])))
+    return predictions
 
 
 def _first_trials(calls: StudyCalls, total: int) -> dict[int, Trial]:
@@ -91,9 +125,5 @@ def _first_trials(calls: StudyCalls, total: int) -> dict[int, Trial]:
         if total <= FULL_TRIALS
         else pages(stub.ListFront, service.ListFrontRequest(study=name))
     )
-    return _by_id(replies, FULL_TRIALS)
-
-
-def _by_id(replies: Iterable[Any], most: int) -> dict[int, Trial]:
     listed = (trial for reply in replies for trial in reply.trials)
-    return {trial.id: trial for trial in islice(listed, most)}
+    return {trial.id: trial for trial in islice(listed, FULL_TRIALS)}

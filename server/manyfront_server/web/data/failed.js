@@ -1,10 +1,10 @@
 // The designs that failed. They have variables and no outputs, so they are not among the results.
 
-import { plain } from "../parts/format.js";
+import { doubles, variableColumn } from "./results.js";
 import { source } from "./source.js";
 
 export class FailedDesigns {
-  /** Listing them reads every trial, so that waits until the user asks to see them. */
+  /** They are fetched only once the user asks to see them. */
   wanted = false;
   #designs = [];
   #counted = "";
@@ -17,13 +17,17 @@ export class FailedDesigns {
   async refresh({ spec, uid, counts = {} }) {
     const counted = [uid, counts.failed, counts.invalidated].join();
     if (!this.wanted || counted === this.#counted) return false;
-    const trials = counts.failed ? await source.failed(spec.name) : [];
-    this.#designs = trials.map(({ id, params }) => {
-      const values = new Map(Object.entries(params).map(([name, value]) => [name, plain(value)]));
-      const valueIn = ({ name, labels }) =>
-        labels ? labels.indexOf(String(values.get(name))) : values.get(name);
-      return { id: Number(id), valueIn };
-    });
+    const { failed = {} } = await source.explain(spec.name, { skipModels: true });
+    const columns = new Map(
+      (failed.variables ?? []).map(({ name, values }, place) => [
+        name,
+        variableColumn(spec.variables[place], doubles(values)).values,
+      ]),
+    );
+    this.#designs = Array.from(doubles(failed.ids), (id, row) => ({
+      id,
+      valueIn: (column) => columns.get(column.name)?.[row],
+    }));
     this.#counted = counted;
     return true;
   }

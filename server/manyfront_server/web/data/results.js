@@ -50,7 +50,7 @@ export class Results {
     const outputs = last.outputs.map(({ name }) => output(name, this.#stored.get(name), spec));
     this.columns = [
       ...outputs.filter((column) => column.role !== "other"),
-      ...spec.variables.map((each) => variable(each, this.#stored.get(each.name))),
+      ...spec.variables.map((each) => variableColumn(each, this.#stored.get(each.name))),
       ...outputs.filter((column) => column.role === "other"),
     ];
     this.token = last.resumeToken;
@@ -116,7 +116,7 @@ function output(name, values, spec) {
   };
 }
 
-function variable({ name, unit, real, integer, ordered, choices }, values) {
+export function variableColumn({ name, unit, real, integer, ordered, choices }, values) {
   const column = {
     name,
     unit,
@@ -133,11 +133,15 @@ function variable({ name, unit, real, integer, ordered, choices }, values) {
 }
 
 function extended(values, offset, encoded) {
-  const added = new Float64Array(bytes(encoded).buffer);
+  const added = doubles(encoded);
   const all = new Float64Array(offset + added.length);
   if (offset) all.set(values.subarray(0, offset));
   all.set(added, offset);
   return all;
+}
+
+export function doubles(encoded) {
+  return new Float64Array(bytes(encoded).buffer);
 }
 
 function bytes(base64 = "") {

@@ -3,7 +3,6 @@
 const TOKEN = "manyfront-token";
 const PATIENCE = 30_000;
 const HISTORY_POINTS = 200;
-const MOST_FAILED = 1000;
 
 export class Refusal extends Error {
   constructor(code, message) {
@@ -37,9 +36,9 @@ async function call(method, request) {
   return reply;
 }
 
-async function pages(method, request, enough = () => false) {
+async function pages(method, request) {
   const replies = [await call(method, request)];
-  for (let pageToken; (pageToken = replies.at(-1).nextPageToken) && !enough(replies);) {
+  for (let pageToken; (pageToken = replies.at(-1).nextPageToken);) {
     replies.push(await call(method, { ...request, pageToken }));
   }
   return replies;
@@ -56,12 +55,10 @@ const server = {
   update: async (study, spec, updateMask) =>
     (await call("UpdateStudy", { study, spec, updateMask })).study,
   resume: (study) => call("ResumeStudy", { study }),
-  async failed(study) {
-    const trials = (replies) => replies.flatMap((page) => page.trials ?? []);
-    const enough = (replies) => trials(replies).length >= MOST_FAILED;
-    const replies = await pages("ListTrials", { study, state: "TRIAL_STATE_FAILED" }, enough);
-    return trials(replies).slice(0, MOST_FAILED);
-  },
+  explain: (study, request) => call("Explain", { study, ...request }),
+  predict: (study, request) => call("Predict", { study, ...request }),
+  canPredict: (id) => id !== undefined,
+  queue: (study, params) => call("QueueTrials", { study, designs: [{ params }] }),
   async steps(study) {
     const { totalSize = 0 } = await call("ListSteps", { study, pageSize: 1 });
     const stride = Math.ceil(totalSize / HISTORY_POINTS);
@@ -72,6 +69,7 @@ const server = {
 function report(recorded) {
   const held = (reply) =>
     reply ?? Promise.reject(new Refusal("not_found", "This report does not hold that."));
+  const predictions = new Map(recorded.predictions);
   return {
     live: false,
     written: recorded.written,
@@ -80,7 +78,10 @@ function report(recorded) {
     results: async () => recorded.results,
     convergence: async () => recorded.convergence,
     steps: async () => recorded.steps,
-    failed: async () => recorded.trials.filter((trial) => trial.state === "TRIAL_STATE_FAILED"),
+    explain: async () => held(recorded.explanation),
+    /** In place of `predict`: the PredictedDesign of a few trials, by id. */
+    predictions,
+    canPredict: (id) => predictions.has(Number(id)),
     trial: async (_, id) => held(recorded.trials.find((trial) => Number(trial.id) === Number(id))),
     pick: async (_, request) =>
       held(request.representative ? recorded.representatives : recorded.knee),

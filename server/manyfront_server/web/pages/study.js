@@ -1,14 +1,18 @@
 // One study: its headline figures, and a tab for each view.
 
+import { Explanation } from "../data/explanation.js";
 import { FailedDesigns } from "../data/failed.js";
 import { Results } from "../data/results.js";
 import { source } from "../data/source.js";
 import { button, fill, h, renew } from "../parts/dom.js";
-import { counted, percent, whole } from "../parts/format.js";
+import { counted, whole } from "../parts/format.js";
 import { release } from "../parts/plot.js";
+import { answer } from "../parts/verdict.js";
 import { activityView } from "../tabs/activity.js";
 import { convergenceView } from "../tabs/convergence.js";
+import { explainView } from "../tabs/explain.js";
 import { frontView } from "../tabs/front.js";
+import { whatIfView } from "../tabs/whatif.js";
 import { NONE, progress } from "./progress.js";
 
 export function studyPage(name, refreshNow) {
@@ -19,15 +23,33 @@ export function studyPage(name, refreshNow) {
     results: new Results(),
     failed: new FailedDesigns(),
     convergence: null,
+    openWhatIf(id) {
+      whatIf.startAt(id);
+      open("What if");
+    },
   };
+  facts.explanation = new Explanation(facts, () => [explain, whatIf].includes(view) && view.draw());
   const [front, convergence, activity] = [
     frontView(facts, refreshNow),
     convergenceView(facts),
     activityView(facts),
   ];
-  const views = new Map(
-    Object.entries({ Front: front, Convergence: convergence, Activity: activity }),
+  const explain = explainView(facts, (variables) => {
+    open("Front");
+    front.showFailed(true, variables);
+  });
+  const whatIf = whatIfView(
+    facts,
+    () => front.chosen() ?? facts.results.ids[facts.results.front[0] ?? 0],
+    refreshNow,
   );
+  const views = new Map([
+    ["Front", front],
+    ["Explain", explain],
+    ["What if", whatIf],
+    ["Convergence", convergence],
+    ["Activity", activity],
+  ]);
   const [head, body] = [h("div", { class: "head" }), h("div")];
   const tabs = [...views.keys()].map((title) => button(title, () => open(title), { role: "tab" }));
   const tools = h("div", { class: "tools" });
@@ -59,14 +81,14 @@ export function studyPage(name, refreshNow) {
     const failed = view === front && (await facts.failed.refresh(study));
     const counted = study.counts?.failed !== failures;
     failures = study.counts?.failed;
-    if (view === activity || (view === front && (changed || failed || counted))) view.draw();
+    if (view === front ? changed || failed || counted : view !== convergence) view.draw();
     if (changed) measured = false;
     if (measured) return;
     facts.convergence = await source.convergence(name);
     // A long study's curve may lag behind its results.
     measured = Number(facts.convergence.curve?.at(-1).results ?? Infinity) >= facts.results.count;
     renew(head, headline(facts));
-    if (view === convergence) await view.draw();
+    if (view === convergence || view === explain) await view.draw();
   }
 
   open("Front");
@@ -79,7 +101,7 @@ function headline({ study, results, convergence }) {
   const tile = (label, value, detail) =>
     h("div", { class: "tile" }, h("small", {}, label), h("b", {}, value), detail);
   const note = (text) => h("small", {}, text);
-  const judged = convergence?.improvement !== undefined;
+  const [advice = NONE, grounds] = answer(convergence);
   const about = [
     counted(spec.objectives.length, "objective"),
     counted(spec.variables.length, "variable"),
@@ -100,13 +122,7 @@ function headline({ study, results, convergence }) {
       whole(results.front.length),
       note(`of ${counted(results.count, "result")}`),
     ),
-    tile(
-      "Recent gain",
-      judged ? percent(convergence.improvement) : NONE,
-      note(
-        judged ? `from the last ${whole(convergence.window)}` : convergence && "too early to say",
-      ),
-    ),
+    tile("Go on?", advice, note(grounds)),
     tile("Time left", status.left, note(status.rate && `at ${status.rate}`)),
     tile("Workers", status.workers, note(`${counted(counts.leased, "trial")} out${cap}`)),
     tile(

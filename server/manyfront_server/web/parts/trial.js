@@ -1,12 +1,17 @@
 // One trial in full, in a dialog.
 
 import { source } from "../data/source.js";
-import { dialog, empty, grid, h } from "./dom.js";
+import { button, dialog, empty, grid, h } from "./dom.js";
 import { constraintOn, duration, moment, named, plain, titled, word } from "./format.js";
 
-export async function openTrial({ name, study }, id) {
+export async function openTrial({ name, study, openWhatIf }, id) {
+  const whatIf = () => {
+    box.close();
+    openWhatIf(Number(id));
+  };
+  const tools = source.canPredict(id) && h("div", {}, button("What if…", whatIf));
   const body = await source.trial(name, id).then(
-    (trial) => inFull(trial, study),
+    (trial) => [inFull(trial, study), tools],
     (error) => empty("Not available", error.message),
   );
   const box = dialog(`Trial ${id}`, h("div", { class: "trial" }, body));

@@ -1,13 +1,14 @@
-// Hypervolume against evaluations, whether to stop, and the history of the ideal and nadir points.
+// Hypervolume against evaluations, whether to go on, and the history of each objective's range.
 
 import { extent } from "../data/results.js";
 import { source } from "../data/source.js";
 import { card, empty, fill, grid, h, renew } from "../parts/dom.js";
-import { counted, digitsFor, named, number, percent, titled, whole } from "../parts/format.js";
-import { ACCENT, axis, CHOSEN, plot, release } from "../parts/plot.js";
+import { digitsFor, named, number, percent, titled, whole } from "../parts/format.js";
+import { ACCENT, axis, CHOSEN, literal, MUTED, plot, release } from "../parts/plot.js";
+import { verdict } from "../parts/verdict.js";
 
 export function convergenceView(facts) {
-  const [curve, method, verdict] = [
+  const [curve, method, advice] = [
     h("div", { class: "curve" }),
     h("span", { class: "count" }),
     h("div", { class: "verdict" }),
@@ -17,11 +18,12 @@ export function convergenceView(facts) {
     h("span", {}, h("i", { class: "dot", style: `background:${colour}` }), text);
   const keys = h(
     "div",
-    { class: "choosers" },
-    key(ACCENT, "Ideal: the best value seen"),
-    key(CHOSEN[0], "Nadir: the estimated worst on the front"),
+    { class: "legend" },
+    key(`${ACCENT}38`, "The front now"),
+    key(ACCENT, "The best value seen"),
+    key(MUTED.dominated, "The method's own scale (nadir)"),
   );
-  const history = card("Ideal and nadir", keys, multiples);
+  const history = card("Range of each objective", keys, multiples);
   const plots = h(
     "div",
     { class: "linked" },
@@ -29,7 +31,7 @@ export function convergenceView(facts) {
       "div",
       { class: "lists" },
       card(["Hypervolume", method], null, curve),
-      card("Can I stop?", null, verdict),
+      card("Should I go on?", null, advice),
     ),
     history,
   );
@@ -43,7 +45,7 @@ export function convergenceView(facts) {
     renew(blank, plots.hidden && h("div", { class: "card" }, absence));
     if (plots.hidden) return;
     renew(method, convergence.estimated ? "estimated" : "exact");
-    renew(verdict, judgement(convergence, study.spec), scale(convergence, study.spec));
+    renew(advice, verdict(convergence), stopRule(study.spec), rangeTable(convergence, study.spec));
     await drawCurve(convergence);
     // The page's own refresh reports a lost connection.
     const steps = await source.steps(facts.name).catch(() => null);
@@ -68,8 +70,8 @@ export function convergenceView(facts) {
       fillcolor: `${ACCENT}14`,
     };
     const label = {
-      text: `last ${whole(window)}`,
-      textposition: "bottom center",
+      text: literal(`The last ${whole(window)} added ${percent(improvement ?? 0)}`),
+      textposition: "bottom right",
       font: { size: 11 },
     };
     const recent = {
@@ -117,12 +119,15 @@ export function convergenceView(facts) {
         const ideal = series[0][step];
         return Math.abs(nadir - ideal) <= 1e-11 * Math.abs(ideal) + 1e-290 ? ideal : nadir;
       });
-      const [low, high] = extent(series.flat());
+      const ends = frontRange(facts.convergence, objective.name);
+      const [low, high] = extent([...series.flat(), ...ends]);
+      const [y0, y1] = ends.map((end) => Math.min(Math.max(end, low), high));
+      const band = { type: "rect", xref: "paper", x0: 0, x1: 1, y0, y1, layer: "below" };
       const traces = series.map((y, which) => ({
         x,
         y: y.map((value) => (value >= low && value <= high ? value : null)),
         mode: x.length > 1 ? "lines" : "markers",
-        line: { color: which ? CHOSEN[0] : ACCENT, width: 1.8, shape: "hv" },
+        line: { color: which ? MUTED.dominated : ACCENT, width: 1.8, shape: "hv" },
         hovertemplate: "%{y:.6g} after %{x:,}<extra></extra>",
       }));
       renew(caption, titled(objective));
@@ -130,6 +135,7 @@ export function convergenceView(facts) {
       await plot(area, traces, {
         xaxis: fixed,
         yaxis: { ...fixed },
+        shapes: [{ ...band, fillcolor: `${ACCENT}20`, line: { width: 0 } }],
         margin: { l: 44, r: 10, t: 4, b: 24 },
       });
     }
@@ -138,44 +144,28 @@ export function convergenceView(facts) {
   return { element: h("div", {}, blank, plots), draw };
 }
 
-function judgement({ improvement, window }, { stop }) {
-  const rule = stop
-    ? `The study stops by itself below ${percent(stop.tolerance ?? 0)}.`
-    : "When this stays near zero, more runs are unlikely to pay.";
-  if (improvement === undefined)
-    return [
-      h("b", {}, "Too early to say"),
-      h("p", {}, `That takes ${counted(window, "result")} after the first feasible one.`),
-    ];
-  return [
-    h("b", {}, percent(improvement)),
-    h("p", {}, `of the hypervolume came from the last ${counted(window, "result")}. ${rule}`),
-  ];
+function stopRule({ stop }) {
+  return (
+    stop && h("p", {}, `The study stops by itself below a gain of ${percent(stop.tolerance ?? 0)}.`)
+  );
 }
 
-function scale(convergence, { objectives }) {
-  const [best, worst] = [
-    named(convergence.scale.best.values),
-    named(convergence.scale.worst.values),
-  ];
+/** An objective's best and worst value among the designs on the front. */
+function frontRange({ frontRange: range }, name) {
+  return [range?.best, range?.worst].map((point) => named(point?.values).get(name));
+}
+
+function rangeTable(convergence, { objectives }) {
+  const reference = named(convergence.scale.worst.values);
   const rows = objectives.map((objective) => {
-    const ends = [best.get(objective.name), worst.get(objective.name)];
-    return [
-      titled(objective),
-      ...ends.map((end) => number(end, digitsFor(Math.min(...ends), Math.max(...ends), 4))),
-    ];
+    const ends = [...frontRange(convergence, objective.name), reference.get(objective.name)];
+    const digits = digitsFor(Math.min(...ends), Math.max(...ends), 4);
+    return [titled(objective), ...ends.map((end) => number(end, digits))];
   });
+  const header = ["Objective", "Best", "Worst", "Box ends at"];
   return [
-    h("h3", {}, "The box"),
-    h(
-      "small",
-      {},
-      "The whole curve is measured in this one box: the present front, and 10% beyond.",
-    ),
-    h(
-      "div",
-      { class: "scroll" },
-      grid(["Objective", "Best", "Reference"], rows, { class: "numbers" }),
-    ),
+    h("h3", {}, "The front's range"),
+    h("small", {}, "The whole curve is measured in one box: the present front, and 10% beyond."),
+    h("div", { class: "scroll" }, grid(header, rows, { class: "numbers" })),
   ];
 }

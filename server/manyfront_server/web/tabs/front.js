@@ -163,5 +163,6 @@ export function frontView(facts, refreshNow) {
     tools: [layers.map((layer) => layer.element), failed.element, source.live && search],
     draw,
     showFailed,
+    chosen: () => selection.chosen.at(-1),
   };
 }

@@ -3,6 +3,7 @@
 import { cell, STANDINGS } from "../../data/results.js";
 import { button, card, empty, h, renew } from "../../parts/dom.js";
 import { counted, titled, whole } from "../../parts/format.js";
+import { pager } from "../../parts/pager.js";
 import { CHOSEN } from "../../parts/plot.js";
 
 const PAGE = 50;
@@ -10,12 +11,12 @@ const MOST_COLUMNS = 100;
 
 export function tableView(selection) {
   const { results } = selection;
-  const [count, pager, body] = [
+  const [count, pages, body] = [
     h("span", { class: "count" }),
     h("div", { class: "choosers" }),
     h("div", { class: "scroll designs" }),
   ];
-  const element = card(["Designs", count], pager, body);
+  const element = card(["Designs", count], pages, body);
   let [sortedBy, direction, page] = [null, 1, 0];
 
   function sortBy(name, first) {
@@ -49,22 +50,10 @@ export function tableView(selection) {
         ? `${whole(rows.length)} of ${whole(selection.shown.length)}`
         : whole(rows.length),
     );
-    renew(pager, [
+    renew(pages, [
       results.columns.length > MOST_COLUMNS &&
         `The first ${MOST_COLUMNS} of ${counted(results.columns.length, "column")}`,
-      rows.length > PAGE && [
-        h("span", {}, `${whole(start + 1)}–${whole(end)}`),
-        button("‹", () => turn(-1), {
-          class: "icon",
-          disabled: !page,
-          "aria-label": "Previous page",
-        }),
-        button("›", () => turn(1), {
-          class: "icon",
-          disabled: end === rows.length,
-          "aria-label": "Next page",
-        }),
-      ],
+      pager(start, end, rows.length, turn),
     ]);
     const chosen = selection.chosenRows;
     const table = () =>
