@@ -3,6 +3,7 @@
 Deb and Srinivasan (2006) call the search for such patterns innovization.
 """
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -115,7 +116,8 @@ def _followed(positions: Floats, objective_ranks: Floats) -> Trait | None:
     objective = int(np.abs(correlations).round(9).argmax())
     strength, freedom = abs(correlations[objective]), len(own) - 2
     t = strength * np.sqrt(freedom / max(1 - strength**2, 1e-12))
-    if strength < _FOLLOWS or 2 * stdtr(freedom, -t) * len(correlations) >= _CHANCE:
+    chance = 2 * max(stdtr(freedom, -t), 1 / math.factorial(min(len(own), 20)))  # of one order
+    if strength < _FOLLOWS or chance * len(correlations) >= _CHANCE:
         return None
     return Trait(Pattern.TRADE_OFF, objective, int(np.sign(correlations[objective])))
 
