@@ -63,7 +63,7 @@ def test_explain_prints_the_findings_and_one_table(command, plates):
     found, text = plates.explain(), command("explain", plates.name).out
     assert all(finding in " ".join(text.split()) for finding in found.findings)
     (row,) = (line.split() for line in text.splitlines() if line.startswith("mass  "))
-    assert row == ["mass", "exact", "depth", "+97%"]
+    assert row == ["mass", "exact", "none", "depth", "97%", "(+)"]
     assert command("explain", plates.name, "--json").json["importance"] == found.importance
 
 

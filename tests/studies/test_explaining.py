@@ -261,7 +261,7 @@ def test_what_the_best_designs_share(create_once):
     assert (y.pattern, y.text) == (pb.PATTERN_AT_HIGH, "at its upper bound, 6 mm")
     assert z.pattern == pb.PATTERN_SAME and 0.4 < z.low.number < z.high.number < 0.41
     assert not w.pattern and response.best_designs == 20
-    assert "widen" in said(response, pb.TOPIC_BEST_DESIGNS)
+    assert "Widen that bound" in said(response, pb.TOPIC_BEST_DESIGNS)
     study.update(variables=[real("x"), real("y", 0, 9), real("z"), real("w")])
     assert explain(study, skip_models=True).traits[1].pattern == pb.PATTERN_SAME
 

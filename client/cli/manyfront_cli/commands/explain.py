@@ -11,7 +11,7 @@ from manyfront_cli.terminal import rounded, say, say_json, say_paragraph, say_ta
 
 MOST_NAMED = 3  # variables for each output
 SMALLEST_SHARE = 0.1  # of an output's largest index, for a variable to be named
-_SIGNS = {pb.EFFECT_RISES: "+", pb.EFFECT_FALLS: "-", pb.EFFECT_MIXED: "~"}
+_SIGNS = {pb.EFFECT_RISES: " (+)", pb.EFFECT_FALLS: " (-)", pb.EFFECT_MIXED: " (~)"}
 _KEY = (
     "A percentage is the share of the output's variance that the variable has a part in, over all "
     "its range. As the variable rises, the output rises (+), falls (-) or does both (~)."
@@ -35,24 +35,26 @@ def explain(name: Name, /, *, json: Json = False, remote: Remote = REMOTE) -> No
     if response.outputs:
         rows = [_row(output) for output in response.outputs]
         say()
-        say_table(["Output", "Model", "Error", "Depends most on"], rows)
+        say_table(["Output", "Model", "Typical error", "Depends most on"], rows)
         say()
-        unsure = any(item.unsure for output in response.outputs for item in _named(output))
-        say_paragraph(_KEY + " A ? marks what the results cannot tell for sure." * unsure)
+        unsure = any(item.unsure for output in response.outputs for item in output.importance)
+        say_paragraph(_KEY + " A ? marks an unsure share." * unsure)
 
 
 def _row(output: pb.OutputExplanation) -> list[str]:
-    error = f"{rounded(output.error, 2)} {output.unit}".rstrip() if output.error else ""
-    named = (
-        f"{item.variable} {_SIGNS.get(item.effect, '')}{item.total:.0%}{'?' * item.unsure}"
-        for item in _named(output)
-    )
-    depends = "the results cannot tell" if output.trust == pb.TRUST_POOR else ", ".join(named)
-    return [output.name, enum_word(pb.Trust.Name(output.trust)), error, depends or "nothing"]
+    error = f"{rounded(output.error, 2)} {output.unit}".rstrip() if output.error else "none"
+    return [output.name, enum_word(pb.Trust.Name(output.trust)), error, _causes(output)]
 
 
-def _named(output: pb.OutputExplanation) -> list[pb.Importance]:
+def _causes(output: pb.OutputExplanation) -> str:
     if output.trust == pb.TRUST_POOR:
-        return []
-    ranked = sorted(output.importance, key=lambda item: -item.total)[:MOST_NAMED]
-    return [item for item in ranked if item.total > SMALLEST_SHARE * ranked[0].total]
+        return "the results cannot tell"
+    ranked = sorted(output.importance, key=lambda item: -item.total)
+    named = [
+        f"{item.variable} {item.total:.0%}{'?' * item.unsure}{_SIGNS.get(item.effect, '')}"
+        for item in ranked
+        if item.total > SMALLEST_SHARE * ranked[0].total
+    ]
+    if len(named) > MOST_NAMED:
+        named[MOST_NAMED:] = [f"{len(named) - MOST_NAMED} more"]
+    return ", ".join(named) or "nothing"

@@ -10,7 +10,9 @@ from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.state.ledger import Snapshot
 
 MOST_DESIGNS = 2_000  # of a larger front, an even sample
+_MOST_MOVING = 4  # variables that are named in the sentence on the trade-off
 _BOUNDS = {pb.PATTERN_AT_LOW: "lower", pb.PATTERN_AT_HIGH: "upper"}
+_FOLLOWING = {1: "rises with {}", -1: "falls as {} rises", 0: "changes with {}"}
 
 
 def explain(snapshot: Snapshot) -> pb.ExplainResponse:
@@ -76,13 +78,13 @@ def _trait(
     if side := _BOUNDS.get(trait.pattern):
         bound = setting(variables.value(column, bounds[int(side == "upper")]), unit, 15)
         trait.text = f"at its {side} bound, {bound}"
-        return trait, f"{name} ({side}, {bound})"
+        return trait, f"{name} at its {side} bound ({bound})"
     if trait.pattern == pb.PATTERN_TRADE_OFF:
         trait.objective = objective = problem.objective_names[found.objective]
         trait.effect = {1: pb.EFFECT_RISES, -1: pb.EFFECT_FALLS}.get(found.direction, trait.effect)
-        how = {1: "rises with", -1: "falls with rising", 0: "changes with"}[found.direction]
-        trait.text = f"{how} {objective}" + ("" if unordered else f", from {usual}")
-        return trait, f"{name} ({how} {objective})"
+        how = _FOLLOWING[found.direction].format(objective)
+        trait.text = how if unordered else f"{how}, within {usual}"
+        return trait, f"{name} {how}"
     if trait.pattern == pb.PATTERN_SAME:
         trait.text = f"nearly the same: {usual}"
     else:
@@ -94,15 +96,19 @@ def _sentences(phrases: list[tuple[pb.Trait, str]], who: str) -> list[str]:
     def having(*patterns: pb.Pattern.ValueType) -> list[str]:
         return [phrase for trait, phrase in phrases if trait.pattern in patterns]
 
-    sentences = []
+    sentences, subject = [], f"the {who}"
     if same := having(pb.PATTERN_SAME):
-        sentences.append(f"The {who} nearly agree on {series(same)}.")
-        who = "them"
+        sentences.append(f"The {who} have nearly the same {series(same)}.")
+        subject = "them"
     if bound := having(*_BOUNDS):
+        which = "that bound" if len(bound) == 1 else "those bounds"
         sentences.append(
-            f"Most of {who if who == 'them' else f'the {who}'} are at a bound of {series(bound)}. "
-            f"If you can, widen {'it' if len(bound) == 1 else 'those'}: better ones may lie beyond."
+            f"Most of {subject} have {series(bound)}. "
+            f"Widen {which} if you can: better designs may lie beyond."
         )
     if moving := having(pb.PATTERN_TRADE_OFF):
-        sentences.append(f"Along the front, the trade-off is made with {series(moving)}.")
+        rest = len(moving) - _MOST_MOVING
+        if rest > 1:
+            moving[_MOST_MOVING:] = [f"{rest:,} more variables move with the trade-off"]
+        sentences.append(f"Along the front, {series(moving)}.")
     return sentences or [f"The {who} share no clear pattern."]

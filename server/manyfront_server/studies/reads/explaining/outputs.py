@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 # The most error for each word, as a share of the results' standard deviation.
 _TRUST = ((1e-10, pb.TRUST_EXACT), (0.25, pb.TRUST_GOOD), (0.7, pb.TRUST_ROUGH))
 _NOTABLE = 0.2  # a variable is named if its index is at least this share of the largest
+_LEADING = 0.4  # the same for the sum of its indices over all outputs
+_VAGUE = 0.6  # an index whose range is wider than this says next to nothing
 _NEGLIGIBLE, _NEGLIGIBLE_SHARE = 0.02, 0.1  # an index below this, and that share of the largest
 _EFFECTS = {
     pb.EFFECT_RISES: "raises it",
@@ -100,38 +102,45 @@ def _notable(output: pb.OutputExplanation) -> list[pb.Importance]:
     return sorted(notable, key=lambda item: -item.total)
 
 
+def _is_unknown(output: pb.OutputExplanation) -> bool:
+    """Whether the results cannot even tell roughly what matters to an output."""
+    widest = max(item.high - item.low for item in output.importance)
+    return output.trust == pb.TRUST_POOR or widest > _VAGUE
+
+
+def _is_unsure(output: pb.OutputExplanation) -> bool:
+    return any(item.unsure for item in output.importance)
+
+
 def _importance_text(output: pb.OutputExplanation) -> str:
-    notable = _notable(output)
-    if output.trust == pb.TRUST_POOR:
+    if _is_unknown(output):
         return f"The results cannot tell what matters to {output.name}."
-    if not notable:
+    if not (notable := _notable(output)):
         return f"{output.name} has not varied."
     named = series(
         f"{it.variable} (which {_EFFECTS[it.effect]})" if it.effect else it.variable
         for it in notable
     )
-    if any(item.unsure for item in output.importance):
-        return (
-            f"{output.name} seems to depend most on {named}, but the results cannot tell for sure."
-        )
+    if _is_unsure(output):
+        return f"{output.name} seems to depend most on {named}, but how much is unsure."
     return f"{output.name} depends most on {named}."
 
 
 def _what_matters(outputs: list[pb.OutputExplanation]) -> list[str]:
-    unsure = [it.name for it in outputs if any(item.unsure for item in it.importance)]
+    unknown = [output.name for output in outputs if _is_unknown(output)]
+    known = [output for output in outputs if output.name not in unknown]
+    unsure = [output.name for output in known if _is_unsure(output)]
     weights: dict[str, float] = {}
-    for output in outputs:
-        for item in _notable(output):
-            if not item.unsure:
-                weights[item.variable] = weights.get(item.variable, 0) + item.total
+    for item in (item for output in known for item in _notable(output)):
+        weights[item.variable] = weights.get(item.variable, 0) + item.total
     sentences = []
     if len(outputs) == 1:
         sentences.append(outputs[0].importance_text)
     elif weights:
-        ranked = sorted(weights, key=lambda name: -weights[name])[:4]
-        leading = [name for name in ranked if weights[name] >= weights[ranked[0]] / 3]
-        where = "Where the results can tell" if unsure else "Over all outputs"
-        sentences.append(f"{where}, {series(leading)} matter{'s' * (len(leading) == 1)} most.")
+        ranked = sorted(weights, key=lambda name: -weights[name])
+        leading = [name for name in ranked if weights[name] >= _LEADING * weights[ranked[0]]]
+        whom = f"To {series((it.name for it in known), 4)}" if unknown else "Over all outputs"
+        sentences.append(f"{whom}, {series(leading)} matter{'s' * (len(leading) == 1)} most.")
     least = [_negligible(_largest(output)) for output in outputs]
     idle = [
         items[0].variable
@@ -142,8 +151,10 @@ def _what_matters(outputs: list[pb.OutputExplanation]) -> list[str]:
         whom = " to any output" if len(outputs) > 1 else ""
         sentences.append(f"{series(idle)} hardly matter{'s' * (len(idle) == 1)}{whom}.")
     if unsure and len(outputs) > 1:
-        sentences.append(f"The results cannot tell for sure what matters to {series(unsure)}.")
-    if unsure:
+        sentences.append(f"How much each variable matters to {series(unsure)} is unsure.")
+    if unknown and len(outputs) > 1:
+        sentences.append(f"The results cannot tell what matters to {series(unknown)}.")
+    if unsure or unknown:
         sentences[-1] += " Results from all over the variables' ranges would help."
     return sentences
 
