@@ -77,6 +77,7 @@ def run_study(
     if status.state == "finished":
         where = "" if local.folder == usual_folder() else _data_dir_flag(local)
         remark(f"To choose a design: manyfront pick {_study_arguments(study, local)}")
+        remark(f"To see what matters: manyfront explain {_study_arguments(study, local)}")
         remark(f"To explore it in a browser: manyfront serve{where}")
         return code
     remark("Every result is kept. Run the same command again to go on.")

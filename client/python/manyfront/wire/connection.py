@@ -126,6 +126,11 @@ class Connection:
             if re.search("larger than max|^upload", detail):
                 return errors.InvalidError(f"too large for the server: {detail}")
             return errors.UnavailableError(detail)
+        if code == _CODE.UNIMPLEMENTED:
+            return errors.Error(
+                f"the server at {self.address} lacks this call ({detail}): if it is Manyfront's, "
+                "upgrade it"
+            )
         if code not in _TRANSIENT and not _BROKEN_STREAM.match(detail):
             return _ERRORS.get(code, errors.Error)(detail or f"the server answered {code.name}")
         if not self._answered and re.search("CERTIFICATE|WRONG_VERSION|verification", detail):
