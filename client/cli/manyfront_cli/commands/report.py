@@ -71,7 +71,8 @@ def _record(calls: StudyCalls, no_models: bool) -> dict[str, Any]:
         explanation.no_models_reason = "This report was written with --no-models."
     picked = {trial.id: trial for reply in picks.values() for trial in reply.trials}
     predictions = _predictions(calls, explanation, picked)
-    results = list(connection.pages(stub.ListResults, analysis.ListResultsRequest(study=name)))
+    results = _results(calls)
+    cheaper = [(level, _results(calls, level)) for level in list(calls.fidelities)[:-1]]
     message = calls.get_study()
 
     history = connection.call(stub.ListSteps, service.ListStepsRequest(study=name, page_size=1))
@@ -84,7 +85,8 @@ def _record(calls: StudyCalls, no_models: bool) -> dict[str, Any]:
     return {
         "written": datetime.now(UTC).isoformat(timespec="seconds"),
         "study": MessageToDict(message),
-        "results": [MessageToDict(page) for page in results],
+        "results": results,
+        "cheaper": cheaper,
         "convergence": MessageToDict(convergence),
         "explanation": MessageToDict(explanation),
         "predictions": predictions,
@@ -92,6 +94,11 @@ def _record(calls: StudyCalls, no_models: bool) -> dict[str, Any]:
         "trials": [MessageToDict(trial) for trial in trials.values()],
         **{rule: MessageToDict(reply) for rule, reply in picks.items()},
     }
+
+
+def _results(calls: StudyCalls, fidelity: str = "") -> list[dict[str, Any]]:
+    request = analysis.ListResultsRequest(study=calls.name, fidelity=fidelity)
+    return [MessageToDict(page) for page in calls.connection.pages(calls.stub.ListResults, request)]
 
 
 def _predictions(

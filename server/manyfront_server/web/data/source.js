@@ -48,7 +48,7 @@ const server = {
   live: true,
   studies: async () => (await pages("ListStudies", {})).flatMap((page) => page.studies ?? []),
   study: async (study) => (await call("GetStudy", { study })).study,
-  results: (study, pageToken) => pages("ListResults", { study, pageToken }),
+  results: (study, pageToken, fidelity) => pages("ListResults", { study, pageToken, fidelity }),
   convergence: (study) => call("GetConvergence", { study }),
   trial: async (study, trialId) => (await call("GetTrial", { study, trialId })).trial,
   pick: (study, request) => call("Pick", { study, ...request }),
@@ -75,7 +75,8 @@ function report(recorded) {
     written: recorded.written,
     name: recorded.study.spec.name,
     study: async () => recorded.study,
-    results: async () => recorded.results,
+    results: async (_, __, fidelity) =>
+      fidelity ? new Map(recorded.cheaper).get(fidelity) : recorded.results,
     convergence: async () => recorded.convergence,
     steps: async () => recorded.steps,
     explain: async () => held(recorded.explanation),

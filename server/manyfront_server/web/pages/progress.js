@@ -1,7 +1,7 @@
 // How far a study has come, in the words that the list and the study's own page share.
 
 import { h } from "../parts/dom.js";
-import { duration, rate, whole, word } from "../parts/format.js";
+import { duration, number, rate, whole, word } from "../parts/format.js";
 
 export const NONE = "–";
 
@@ -9,10 +9,12 @@ export function progress(study) {
   const { spec, counts = {}, workers = [], failures = [] } = study;
   const state = word(study.state);
   const running = state === "running";
-  const share = spec.budget ? Math.min(Number(counts.spent ?? 0) / Number(spec.budget), 1) : 0;
+  const cost = study.cost ?? 0;
+  const spent = whole(spec.fidelities ? number(cost, 6) : counts.spent);
+  const share = spec.budget ? Math.min(cost / Number(spec.budget), 1) : 0;
   return {
     state: h("span", { class: `pill ${state}` }, state),
-    spent: spec.budget ? `${whole(counts.spent)} of ${whole(spec.budget)}` : whole(counts.spent),
+    spent: spec.budget ? `${spent} of ${whole(spec.budget)}` : spent,
     bar: spec.budget
       ? h("div", { class: "bar" }, h("i", { style: `width:${(100 * share).toFixed(1)}%` }))
       : null,

@@ -1,5 +1,6 @@
 // One study: its headline figures, and a tab for each view.
 
+import { CheaperResults } from "../data/cheaper.js";
 import { Explanation } from "../data/explanation.js";
 import { FailedDesigns } from "../data/failed.js";
 import { Results } from "../data/results.js";
@@ -21,6 +22,7 @@ export function studyPage(name, refreshNow) {
     name,
     study: null,
     results: new Results(),
+    cheaper: new CheaperResults(),
     failed: new FailedDesigns(),
     convergence: null,
     openWhatIf(id) {
@@ -79,9 +81,11 @@ export function studyPage(name, refreshNow) {
     renew(head, headline(facts));
     show();
     const failed = view === front && (await facts.failed.refresh(study));
+    const cheaper = view === front && (await facts.cheaper.refresh(study));
     const counted = study.counts?.failed !== failures;
     failures = study.counts?.failed;
-    if (view === front ? changed || failed || counted : view !== convergence) view.draw();
+    if (view === front ? changed || failed || cheaper || counted : view !== convergence)
+      view.draw();
     if (changed) measured = false;
     if (measured) return;
     facts.convergence = await source.convergence(name);
@@ -116,7 +120,7 @@ function headline({ study, results, convergence }) {
       h("small", {}, about.join(" · ")),
       h("small", {}, study.stateReason ?? study.phase),
     ),
-    tile("Evaluations", status.spent, status.bar ?? note("no budget")),
+    tile(spec.fidelities ? "Cost" : "Evaluations", status.spent, status.bar ?? note("no budget")),
     tile(
       "On the front",
       whole(results.front.length),

@@ -29,10 +29,15 @@ function inFull(trial, { spec, outputs: declared = [] }) {
   const order = new Set([...declared, ...[...outputs.keys()].sort()]);
   const section = (title, rows) =>
     rows.length > 0 && h("div", {}, h("h3", {}, title), grid(null, rows, { class: "pairs" }));
+  const fidelity = spec.fidelities?.find(({ name }) => name === trial.fidelity);
   const about = [
     [
       "State",
       state === "completed" ? `completed, ${trial.feasible ? "feasible" : "infeasible"}` : state,
+    ],
+    [
+      "Fidelity",
+      trial.fidelity && [trial.fidelity, listed(fidelity?.constants)].filter(Boolean).join(": "),
     ],
     ["Origin", word(trial.origin)],
     ["Attempts", trial.attempt],
@@ -72,13 +77,7 @@ function inFull(trial, { spec, outputs: declared = [] }) {
       ),
       section(
         "Cases",
-        (spec.cases ?? []).map(({ name, constants = {} }) => [
-          name,
-          Object.keys(constants)
-            .sort()
-            .map((key) => `${key} = ${plain(constants[key])}`)
-            .join(", "),
-        ]),
+        (spec.cases ?? []).map(({ name, constants }) => [name, listed(constants)]),
       ),
       section(
         "Formulas",
@@ -91,4 +90,11 @@ function inFull(trial, { spec, outputs: declared = [] }) {
     ],
     run.log && [h("h3", {}, "End of the log"), h("pre", { class: "log" }, run.log)],
   ];
+}
+
+function listed(constants = {}) {
+  return Object.keys(constants)
+    .sort()
+    .map((key) => `${key} = ${plain(constants[key])}`)
+    .join(", ");
 }

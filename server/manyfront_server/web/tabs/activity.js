@@ -3,6 +3,7 @@
 import { button, card, empty, grid, h, renew } from "../parts/dom.js";
 import { duration, moment, number, whole, word } from "../parts/format.js";
 import { openTrial } from "../parts/trial.js";
+import { fidelitiesCard } from "./fidelities.js";
 
 const STATES = ["completed", "leased", "queued", "failed", "abandoned", "invalidated"];
 
@@ -68,6 +69,7 @@ export function activityView(facts) {
       h(
         "div",
         { class: "linked" },
+        fidelitiesCard(facts.study),
         card(
           "Failures by reason",
           null,

@@ -5,6 +5,7 @@ import { source } from "../data/source.js";
 import { button, checkbox, empty, fill, h, renew } from "../parts/dom.js";
 import { named, whole } from "../parts/format.js";
 import { openTrial } from "../parts/trial.js";
+import { cheaperSwitches } from "./front/cheaper.js";
 import { comparisonView } from "./front/comparison.js";
 import { parallelView } from "./front/parallel.js";
 import { scatterView } from "./front/scatter.js";
@@ -33,6 +34,7 @@ export function frontView(facts, refreshNow) {
     });
     return { ...box, count };
   });
+  const cheaper = cheaperSwitches(selection, draw);
   const failures = h("small");
   const failed = checkbox([h("i", { class: "dot layer-failed" }), "Failed", failures], showFailed);
   const search = button(
@@ -69,7 +71,8 @@ export function frontView(facts, refreshNow) {
   }
 
   function drawLinked() {
-    if (!results.count || !linked.isConnected) return;
+    if (linked.hidden || !linked.isConnected) return;
+    if (!results.count) return scatter.draw(aspirations());
     const labelled = results.columns.some(
       ({ name, labels }) => labels && selection.brushes.has(name),
     );
@@ -99,7 +102,9 @@ export function frontView(facts, refreshNow) {
     failed.element.hidden = !count;
     failed.input.checked = facts.failed.wanted;
     fill(failures, listed > 0 && listed < count && `${whole(listed)} of `, whole(count));
-    linked.hidden = !results.count;
+    cheaper.draw();
+    linked.hidden = !results.count && !facts.cheaper.count;
+    for (const view of [parallel, table, comparison]) view.element.hidden = !results.count;
     const advice = [
       "Designs appear here as workers report them. Start some with ",
       h("code", {}, "manyfront work STUDY.toml"),
@@ -107,7 +112,7 @@ export function frontView(facts, refreshNow) {
     ];
     renew(
       blank,
-      !results.count &&
+      linked.hidden &&
         h(
           "div",
           { class: "card" },
@@ -123,6 +128,11 @@ export function frontView(facts, refreshNow) {
   }
 
   function remark() {
+    if (!results.count && facts.cheaper.count) {
+      const last = facts.study.spec.fidelities.at(-1).name;
+      const text = `These results are at a cheaper fidelity. The front begins with the first at ${last}.`;
+      return h("p", { class: "notice calm" }, text);
+    }
     if (results.count && !results.front.length) {
       return h(
         "p",
@@ -160,7 +170,12 @@ export function frontView(facts, refreshNow) {
 
   return {
     element: h("div", {}, notice, blank, linked),
-    tools: [layers.map((layer) => layer.element), failed.element, source.live && search],
+    tools: [
+      layers.map((layer) => layer.element),
+      cheaper.element,
+      failed.element,
+      source.live && search,
+    ],
     draw,
     showFailed,
     chosen: () => selection.chosen.at(-1),

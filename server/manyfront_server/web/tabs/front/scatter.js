@@ -14,6 +14,7 @@ import {
   plot,
   SHADES,
 } from "../../parts/plot.js";
+import { cheaperPoints } from "./cheaper.js";
 
 const ARRIVAL = "order of arrival";
 
@@ -108,6 +109,9 @@ export function scatterView(selection, onchange, openTrial) {
     const placeable = Object.values(used).every((column) => column.role === "variable");
     const failed = placeable ? selection.failedDesigns : [];
     const traces = [
+      ...cheaperPoints(selection, Object.values(used)).map(({ value, color, held }) =>
+        trace(value, { size: 6, color, symbol: "circle-open" }, { customdata: held }),
+      ),
       {
         ...points(selection.brushedOut.filter(inRange), { size: 5, color: MUTED.brushedOut }),
         hoverinfo: "skip",
@@ -166,7 +170,7 @@ export function scatterView(selection, onchange, openTrial) {
     // In 3D, Plotly reports a click on every frame that the button is down.
     let pressed = false;
     area.addEventListener("pointerdown", () => (pressed = true), true);
-    // A result's point holds its row, and a failed design's { id }.
+    // A result's point holds its row, and any other's { id, fidelity }.
     area.on("plotly_click", ({ points: [{ customdata: held }] }) => {
       if (pressed && held.id) openTrial(held.id);
       else if (pressed) selection.toggle(results.ids[held]);
@@ -174,7 +178,10 @@ export function scatterView(selection, onchange, openTrial) {
     });
     area.on("plotly_unhover", () => (tip.hidden = true));
     area.on("plotly_hover", ({ points: [{ customdata: held }] }) => {
-      fill(tip, held.id ? h("b", {}, `Trial ${held.id} · failed`) : aboutResult(held));
+      fill(
+        tip,
+        held.id ? h("b", {}, `Trial ${held.id} · ${held.fidelity ?? "failed"}`) : aboutResult(held),
+      );
       tip.hidden = false;
     });
     area.addEventListener("pointermove", ({ clientX, clientY }) => {

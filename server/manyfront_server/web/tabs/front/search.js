@@ -8,13 +8,13 @@ import { tokenForm } from "../../parts/token.js";
 
 /** `row` is the result whose values fill the form, if one is chosen. */
 export function openSearch({ name, study, results }, row, done) {
-  const { spec, counts = {} } = study;
+  const { spec, cost = 0 } = study;
   const present = named(study.algorithm.aspirations?.[0].values);
   const inputs = results.objectives.map((column) => {
     const value = row === undefined ? present.get(column.name) : cell(column, column.values[row]);
     return [column, h("input", { type: "number", step: "any", required: true, value })];
   });
-  const suggested = Math.max(Math.round(Number(counts.spent ?? 0) / 40) * 10, 20);
+  const suggested = Math.max(Math.round(cost / 40) * 10, 20);
   const more = h("input", {
     type: "number",
     min: 0,
@@ -51,7 +51,7 @@ export function openSearch({ name, study, results }, row, done) {
       h(
         "label",
         { class: "field" },
-        `More evaluations, on top of the budget of ${whole(spec.budget)}`,
+        `More ${spec.fidelities ? "cost" : "evaluations"}, on top of the budget of ${whole(spec.budget)}`,
         more,
       ),
     study.state === "STUDY_STATE_FINISHED" &&

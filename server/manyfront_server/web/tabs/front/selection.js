@@ -12,14 +12,15 @@ export class Selection {
   brushes = new Map();
   /** Trial ids, in the order of their colours. */
   chosen = [];
-  /** The layers that the user has switched on or off. */
+  /** The layers that the user has switched on or off, by standing or by fidelity's name. */
   switched = new Map();
   /** The rows of the layers on show, and those of them within the brushes. */
   shown = [];
   matching = [];
   #extents = new Map();
 
-  constructor({ results, failed }, onchange) {
+  constructor({ results, failed, cheaper }, onchange) {
+    this.cheaper = cheaper;
     this.results = results;
     this.failed = failed;
     this.onchange = onchange;
@@ -34,6 +35,17 @@ export class Selection {
       [INFEASIBLE]: !size,
     };
     return this.switched.get(standing) ?? unasked[standing];
+  }
+
+  showsFidelity(name) {
+    return this.switched.get(name) ?? this.results.front.length < SMALL_FRONT;
+  }
+
+  /** The rows of a cheaper fidelity's results to draw: those within the brushes, if it is on show. */
+  drawnAt(name) {
+    const results = this.cheaper.byName.get(name);
+    const rows = this.showsFidelity(name) ? results.rows(() => true) : [];
+    return this.#thinned(this.#withinBrushes(results, rows), MOST_DRAWN);
   }
 
   /** Follows a change of results or layers. */
@@ -117,11 +129,15 @@ export class Selection {
   }
 
   #match() {
-    this.matching = this.shown;
-    for (const { name, values } of this.results.columns) {
+    this.matching = this.#withinBrushes(this.results, this.shown);
+  }
+
+  #withinBrushes(results, rows) {
+    for (const { name, values } of results.columns) {
       if (!this.brushes.has(name)) continue;
       const [low, high] = this.brushes.get(name);
-      this.matching = this.matching.filter((row) => values[row] >= low && values[row] <= high);
+      rows = rows.filter((row) => values[row] >= low && values[row] <= high);
     }
+    return rows;
   }
 }

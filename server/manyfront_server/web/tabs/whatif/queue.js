@@ -30,8 +30,8 @@ export async function queue(facts, draft, receipt) {
   }
 }
 
-function prospect({ state, spec, counts = {}, cost }) {
-  if (spec.budget && (cost ?? Number(counts.spent ?? 0)) >= Number(spec.budget))
+function prospect({ state, spec, cost = 0 }) {
+  if (spec.budget && cost + 1 > Number(spec.budget))
     return "The budget is spent, so raise it and start a worker to run this design.";
   if (state === "STUDY_STATE_PAUSED") return "It runs once the study is resumed.";
   return state === "STUDY_STATE_FINISHED"
