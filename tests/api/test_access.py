@@ -18,6 +18,8 @@ LEAST_ROLE = {
     **dict.fromkeys(["GetStudy", "ListStudies", "GetTrial", "ListTrials", "ListFront"], "read"),
     **dict.fromkeys(["ListPopulation", "ListDirections", "ListSteps", "ListResults"], "read"),
     **dict.fromkeys(["GetConvergence", "Pick", "Explain", "Predict", "BackupStudy"], "read"),
+    "Tolerance": "read",
+    "ConfirmTolerance": "admin",
     **dict.fromkeys(["Ask", "Tell", "Heartbeat"], "work"),
     **dict.fromkeys(["CreateStudy", "UpdateStudy", "PauseStudy", "ResumeStudy"], "admin"),
     **dict.fromkeys(["DeleteStudy", "DeriveStudy", "RestoreStudy"], "admin"),

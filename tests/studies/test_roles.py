@@ -51,7 +51,7 @@ def test_runs_around_a_design_teach_the_models_and_nothing_else(study, opened):
     results, nothing = study.ledger(), study.coordinates([])
     assert results.ids.tolist() == study.state.population.ids.tolist() == [1]
     assert (study.result_count, study.progress.counts.spent) == (1, 4)
-    assert len(results.evidence(nothing).failed) == 0
+    assert results.evidence(nothing).around == (2, 3)
     every = results.with_runs_around()
     assert (every.ids.tolist(), every.around.tolist()) == ([1, 2, 3], [0, 1, 1])
     assert len(every.evidence(nothing).failed) == 1

@@ -62,6 +62,9 @@ ROBUST = {"robust": {}}
         ),
         ({"algorithm": {"assist": False}, **ROBUST}, r"algorithm.assist: \[robust\] judges"),
         ({"algorithm": {"assist_until": 50}, "noisy": True}, "noisy needs the models to the end"),
+        ({"stop": {"window": 20, "tolerance": 0.01}, **ROBUST}, "stop: .* give a budget"),
+        ({"fidelities": {"a": {"cost": 0.1}, "b": {}}, **ROBUST}, "fidelities: they cannot go"),
+        ({"constraints": {f"g{n}": {"max": 1} for n in range(40)}, **ROBUST}, "41 is over the"),
         ({"algorithm": {"mode": "generational"}, "noisy": True}, "algorithm.mode: noisy"),
     ],
 )

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from manyfront.explanation import Explanation, Prediction, Predictions
     from manyfront.status import Counts, Status, Step
     from manyfront.study import Study
+    from manyfront.tolerance import Confirmation, Tolerance
     from manyfront.trial import Run, Trial, TrialState
 
     __version__: str
@@ -42,6 +43,8 @@ else:
         "Step": "status",
         "Study": "study",
         "Run": "trial",
+        "Confirmation": "tolerance",
+        "Tolerance": "tolerance",
         "Trial": "trial",
         "TrialState": "trial",
     }
@@ -61,6 +64,7 @@ __all__ = [
     "AccessError",
     "BatchError",
     "Client",
+    "Confirmation",
     "ConflictError",
     "Convergence",
     "Counts",
@@ -76,6 +80,7 @@ __all__ = [
     "Status",
     "Step",
     "Study",
+    "Tolerance",
     "Trial",
     "TrialState",
     "UnavailableError",

@@ -55,6 +55,8 @@ class Status:
     # Cheapest first: name, cost, spent, completed, failed, queued, out, mean_seconds, agreement,
     # helps, dropped, notes
     fidelities: list[dict[str, Any]] = field(default_factory=list)
+    # With `noisy`: each output's estimated standard deviation from run to run
+    noise: dict[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything about the study, in types that JSON has."""
@@ -89,6 +91,7 @@ def to_status(study: resources_pb2.Study) -> Status:
         direction_count=study.direction_count,
         phase=study.phase,
         steps=study.steps,
+        noise=in_order(study.noise, study.outputs),
         ideal=in_order(study.ideal, objectives),
         nadir=in_order(study.nadir, objectives),
         models=[

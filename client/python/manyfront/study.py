@@ -14,6 +14,7 @@ from manyfront.files.columns import Columns
 from manyfront.loop import LEASE, Options
 from manyfront.optimize import Simulate, optimize
 from manyfront.status import Status, Step, to_status, to_step
+from manyfront.tolerance import Sigmas, Tolerance, confirm, tolerance
 from manyfront.trial import STATES, Trial, TrialState, in_order
 from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1 import study_service_pb2 as service
@@ -133,7 +134,7 @@ class Study:
 
     def status(self) -> Status:
         """Return how far the study has come."""
-        return to_status(self._calls.get_study())
+        return to_status(self._calls.get_study(with_noise=True))
 
     def trial(self, trial_id: int) -> Trial:
         """Return one trial, as it is now."""
@@ -222,6 +223,23 @@ class Study:
         if far := sum(each.far for each in found):
             _log.warning("Predictions that are far from all results: %d of %d", far, len(found))
         return found
+
+    def tolerance(self, trial_id: int, sigma: Sigmas | None = None) -> Tolerance:
+        """Estimate a design's spread and yield when its variables scatter. Nothing is simulated.
+
+        `sigma`, such as {"width": 0.05, "load": "2%"}, replaces the study's for those variables.
+        """
+        return tolerance(self._calls, _id(trial_id), sigma)
+
+    def confirm(
+        self, trial_id: int, runs: int, sigma: Sigmas | None = None, *, past_bounds: bool = False
+    ) -> list[int]:
+        """Queue real runs around a design until it has `runs`, and return the ids of all of them.
+
+        The budget is raised by the new ones. Once they have run, `tolerance` reports on them.
+        """
+        queued = confirm(self._calls, _id(trial_id), runs, sigma, past_bounds)
+        return list(queued.confirmation.trial_ids)
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Return every trial as a row, indexed by id, with the columns of `manyfront export`."""

@@ -84,6 +84,26 @@ class Trial:
         """Every number that was told or worked out: the objectives first, and extra ones last."""
         return in_order(self._message.outputs, self._outputs)
 
+    @cached_property
+    def estimates(self) -> dict[str, float]:
+        """With [robust] or noisy, what it is judged by: expected outputs, and "yield" if robust."""
+        return in_order(self._message.estimates, self._outputs)
+
+    @cached_property
+    def estimate_errors(self) -> dict[str, float]:
+        """The standard error of each of the estimates."""
+        return in_order(self._message.estimate_errors, self._outputs)
+
+    @cached_property
+    def spreads(self) -> dict[str, float]:
+        """With [robust], each output's estimated standard deviation over the scatter."""
+        return in_order(self._message.spreads, self._outputs)
+
+    @property
+    def around(self) -> int | None:
+        """For a run in the scatter around another trial's design, that trial's id."""
+        return self._message.around or None
+
     @property
     def state(self) -> TrialState:
         """Where it stands. It equals its word, such as "completed"."""
@@ -96,7 +116,7 @@ class Trial:
 
     @property
     def feasible(self) -> bool:
-        """Whether it is completed and meets the study's present constraints and rules."""
+        """Whether it is completed and meets the constraints and rules, by any estimates it has."""
         return self._message.feasible
 
     @property
@@ -150,6 +170,11 @@ class Trial:
             **({"inputs": self.inputs} if self._message.inputs else {}),
             **({"cases": self.cases} if self._message.cases else {}),
             "outputs": self.outputs,
+            **{
+                key: value
+                for key in ("estimates", "estimate_errors", "spreads", "around")
+                if (value := getattr(self, key))
+            },
             "feasible": self.feasible,
             "reason": self.reason,
             "origin": self.origin,

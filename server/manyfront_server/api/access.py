@@ -16,7 +16,7 @@ class Role(IntEnum):
 _TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,512}")
 _ENTRY = re.compile(r"(read|work|admin)\s*[:=\s]\s*(\S+)", re.IGNORECASE)
 _COMMENT = re.compile(r"(^|\s)#.*")
-_OTHER_READS = ("Pick", "Explain", "Predict", "BackupStudy")
+_OTHER_READS = ("Pick", "Explain", "Predict", "Tolerance", "BackupStudy")
 
 
 def role_for(method: str) -> Role:

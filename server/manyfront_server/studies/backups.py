@@ -7,7 +7,8 @@ between its parts, and nothing in it has to be trusted.
 import math
 import secrets
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from google.protobuf.message import DecodeError
@@ -43,6 +44,7 @@ async def read_part(reader: Reader, request: api.BackupStudyRequest) -> api.Back
         part.definition.CopyFrom(view.definition)
         part.progress.CopyFrom(view.progress)
         part.notes.CopyFrom(view.notes)
+        part.tuning.update(await reader.tuning(view))
     room = PART_BYTES - part.ByteSize()
     if trial < trials and room > 0:
         count = min(room // (8 * ledger.width(view.problem)) + 1, limits.TRIALS_PER_CALL)
@@ -96,7 +98,19 @@ def restore(name: str, contents: Sequence[bytes]) -> Study:
     selection.restart_stop_window(study)
     progress.stalled, progress.exhausted = old.stalled, old.exhausted
     selection.rebuild(study)
+    if first.tuning:
+        _restore_tuning(study, first.tuning)
     return study
+
+
+def _restore_tuning(study: Study, tuning: Mapping[str, bytes]) -> None:
+    """Gives the models their tuning back, so that the estimates and the front stay the same."""
+    try:
+        kept = arrays.method_memory(tuning)
+    except (ValueError, IndexError, EOFError):
+        raise _damaged("its models are malformed") from None
+    memory = replace(study.state.memory, models=kept.models, search_parents=kept.search_parents)
+    study.state = replace(study.state, memory=memory)
 
 
 def _outputs_match(definition: Definition) -> bool:

@@ -9,20 +9,21 @@ from functools import partial
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
+from manyfront.v1.tolerance_pb2 import ConfirmToleranceRequest, ConfirmToleranceResponse
 from manyfront_server.store.errors import StoreError, StoreFullError, UnreplicatedError
 from manyfront_server.store.store import UPLOAD_BYTES, Store
 from manyfront_server.studies import backups, limits
-from manyfront_server.studies.changes import asking, edits, imports, telling
+from manyfront_server.studies.changes import asking, confirming, edits, imports, telling
 from manyfront_server.studies.errors import Code, RefusalError, invalid, listing, no_study, quote
 from manyfront_server.studies.lanes import Call, Lanes
-from manyfront_server.studies.reads import columns, listings, pick
+from manyfront_server.studies.reads import columns, listings, pick, tolerance
 from manyfront_server.studies.reads.curves import Curves
 from manyfront_server.studies.reads.explaining import prediction
 from manyfront_server.studies.reads.explaining.explanation import Explanations
 from manyfront_server.studies.reads.models import Models
 from manyfront_server.studies.reads.reader import Reader, View
 from manyfront_server.studies.spec import checks, definitions
-from manyfront_server.studies.state import views
+from manyfront_server.studies.state import confirmations, views
 from manyfront_server.studies.state.clock import TICK_SECONDS, Clock
 from manyfront_server.studies.state.study import Study
 from manyfront_server.studies.v1.records_pb2 import Answer
@@ -58,6 +59,7 @@ class Studies:
         self.get_convergence = curves.get_convergence
         self.explain = Explanations(reader, curves, models).explain
         self.predict = partial(prediction.predict, reader, models)
+        self.tolerance = partial(tolerance.tolerance, reader, models)
         self.pick = partial(pick.pick, reader)
         self.backup_study = partial(backups.read_part, reader)
 
@@ -184,6 +186,17 @@ class Studies:
         limits.short_text("request_id", request.request_id)
         key = request.request_id and f"queue:{request.request_id}"
         call = Call(lambda study: edits.queue(study, request, key), len(request.designs), key)
+        return await self._lanes[request.study].submit(call)
+
+    async def confirm_tolerance(self, request: ConfirmToleranceRequest) -> ConfirmToleranceResponse:
+        confirming.check(request)
+        notes, trial = (await self._reader.view(request.study)).notes, request.trial_id
+        earlier = confirmations.trial_ids(*(it for it in notes.confirmations if it.trial == trial))
+        call = Call(
+            lambda study: confirming.confirm(study, request),
+            confirming.MOST_NUMBERS,
+            records=[trial, *earlier],
+        )
         return await self._lanes[request.study].submit(call)
 
     async def import_trials(self, request: api.ImportTrialsRequest) -> api.ImportTrialsResponse:

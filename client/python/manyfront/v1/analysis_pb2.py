@@ -26,7 +26,7 @@ from manyfront.v1 import algorithm_pb2 as manyfront_dot_v1_dot_algorithm__pb2
 from manyfront.v1 import resources_pb2 as manyfront_dot_v1_dot_resources__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bmanyfront/v1/analysis.proto\x12\x0cmanyfront.v1\x1a\x1cmanyfront/v1/algorithm.proto\x1a\x1cmanyfront/v1/resources.proto\"\\\n\x12ListResultsRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\x12\x10\n\x08\x66idelity\x18\x04 \x01(\t\"\xd2\x01\n\x13ListResultsResponse\x12\x0e\n\x06offset\x18\x01 \x01(\x03\x12\x0b\n\x03ids\x18\x02 \x01(\x0c\x12\'\n\tvariables\x18\x03 \x03(\x0b\x32\x14.manyfront.v1.Column\x12%\n\x07outputs\x18\x04 \x03(\x0b\x32\x14.manyfront.v1.Column\x12\x10\n\x08\x66\x65\x61sible\x18\x05 \x01(\x0c\x12\r\n\x05\x66ront\x18\x06 \x01(\x0c\x12\x17\n\x0fnext_page_token\x18\x07 \x01(\t\x12\x14\n\x0cresume_token\x18\x08 \x01(\t\"&\n\x06\x43olumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x01(\x0c\"N\n\x05Scale\x12!\n\x04\x62\x65st\x18\x01 \x01(\x0b\x32\x13.manyfront.v1.Point\x12\"\n\x05worst\x18\x02 \x01(\x0b\x32\x13.manyfront.v1.Point\"Z\n\x15GetConvergenceRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\x0e\n\x06window\x18\x02 \x01(\x05\x12\"\n\x05scale\x18\x03 \x01(\x0b\x32\x13.manyfront.v1.Scale\"\x99\x02\n\x16GetConvergenceResponse\x12(\n\x05\x63urve\x18\x01 \x03(\x0b\x32\x19.manyfront.v1.Hypervolume\x12\"\n\x05scale\x18\x02 \x01(\x0b\x32\x13.manyfront.v1.Scale\x12\x11\n\testimated\x18\x03 \x01(\x08\x12\x18\n\x0bimprovement\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06window\x18\x05 \x01(\x05\x12\x12\n\nfront_size\x18\x06 \x01(\x03\x12&\n\x07verdict\x18\x07 \x01(\x0b\x32\x15.manyfront.v1.Verdict\x12(\n\x0b\x66ront_range\x18\x08 \x01(\x0b\x32\x13.manyfront.v1.ScaleB\x0e\n\x0c_improvement\"=\n\x07Verdict\x12$\n\x06\x61\x64vice\x18\x01 \x01(\x0e\x32\x14.manyfront.v1.Advice\x12\x0c\n\x04text\x18\x02 \x01(\t\"-\n\x0bHypervolume\x12\x0f\n\x07results\x18\x01 \x01(\x03\x12\r\n\x05value\x18\x02 \x01(\x01\"\xca\x01\n\x0bPickRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\x05\x12(\n\x06limits\x18\x03 \x03(\x0b\x32\x18.manyfront.v1.Constraint\x12)\n\naspiration\x18\x04 \x01(\x0b\x32\x13.manyfront.v1.PointH\x00\x12&\n\x07weights\x18\x05 \x01(\x0b\x32\x13.manyfront.v1.PointH\x00\x12\x18\n\x0erepresentative\x18\x06 \x01(\x08H\x00\x42\x06\n\x04rule\"g\n\x0cPickResponse\x12#\n\x06trials\x18\x01 \x03(\x0b\x32\x13.manyfront.v1.Trial\x12\x0e\n\x06reason\x18\x02 \x01(\t\x12\"\n\x05scale\x18\x03 \x01(\x0b\x32\x13.manyfront.v1.Scale*m\n\x06\x41\x64vice\x12\x16\n\x12\x41\x44VICE_UNSPECIFIED\x10\x00\x12\x14\n\x10\x41\x44VICE_TOO_EARLY\x10\x01\x12\x10\n\x0c\x41\x44VICE_GO_ON\x10\x02\x12\x12\n\x0e\x41\x44VICE_SLOWING\x10\x03\x12\x0f\n\x0b\x41\x44VICE_STOP\x10\x04\x42\x02P\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bmanyfront/v1/analysis.proto\x12\x0cmanyfront.v1\x1a\x1cmanyfront/v1/algorithm.proto\x1a\x1cmanyfront/v1/resources.proto\"\\\n\x12ListResultsRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\x12\x10\n\x08\x66idelity\x18\x04 \x01(\t\"\xd1\x02\n\x13ListResultsResponse\x12\x0e\n\x06offset\x18\x01 \x01(\x03\x12\x0b\n\x03ids\x18\x02 \x01(\x0c\x12\'\n\tvariables\x18\x03 \x03(\x0b\x32\x14.manyfront.v1.Column\x12%\n\x07outputs\x18\x04 \x03(\x0b\x32\x14.manyfront.v1.Column\x12\x10\n\x08\x66\x65\x61sible\x18\x05 \x01(\x0c\x12\r\n\x05\x66ront\x18\x06 \x01(\x0c\x12\x17\n\x0fnext_page_token\x18\x07 \x01(\t\x12\x14\n\x0cresume_token\x18\x08 \x01(\t\x12\'\n\testimates\x18\t \x03(\x0b\x32\x14.manyfront.v1.Column\x12-\n\x0f\x65stimate_errors\x18\n \x03(\x0b\x32\x14.manyfront.v1.Column\x12%\n\x07spreads\x18\x0b \x03(\x0b\x32\x14.manyfront.v1.Column\"&\n\x06\x43olumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x01(\x0c\"N\n\x05Scale\x12!\n\x04\x62\x65st\x18\x01 \x01(\x0b\x32\x13.manyfront.v1.Point\x12\"\n\x05worst\x18\x02 \x01(\x0b\x32\x13.manyfront.v1.Point\"Z\n\x15GetConvergenceRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\x0e\n\x06window\x18\x02 \x01(\x05\x12\"\n\x05scale\x18\x03 \x01(\x0b\x32\x13.manyfront.v1.Scale\"\x99\x02\n\x16GetConvergenceResponse\x12(\n\x05\x63urve\x18\x01 \x03(\x0b\x32\x19.manyfront.v1.Hypervolume\x12\"\n\x05scale\x18\x02 \x01(\x0b\x32\x13.manyfront.v1.Scale\x12\x11\n\testimated\x18\x03 \x01(\x08\x12\x18\n\x0bimprovement\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06window\x18\x05 \x01(\x05\x12\x12\n\nfront_size\x18\x06 \x01(\x03\x12&\n\x07verdict\x18\x07 \x01(\x0b\x32\x15.manyfront.v1.Verdict\x12(\n\x0b\x66ront_range\x18\x08 \x01(\x0b\x32\x13.manyfront.v1.ScaleB\x0e\n\x0c_improvement\"=\n\x07Verdict\x12$\n\x06\x61\x64vice\x18\x01 \x01(\x0e\x32\x14.manyfront.v1.Advice\x12\x0c\n\x04text\x18\x02 \x01(\t\"-\n\x0bHypervolume\x12\x0f\n\x07results\x18\x01 \x01(\x03\x12\r\n\x05value\x18\x02 \x01(\x01\"\xca\x01\n\x0bPickRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\x05\x12(\n\x06limits\x18\x03 \x03(\x0b\x32\x18.manyfront.v1.Constraint\x12)\n\naspiration\x18\x04 \x01(\x0b\x32\x13.manyfront.v1.PointH\x00\x12&\n\x07weights\x18\x05 \x01(\x0b\x32\x13.manyfront.v1.PointH\x00\x12\x18\n\x0erepresentative\x18\x06 \x01(\x08H\x00\x42\x06\n\x04rule\"g\n\x0cPickResponse\x12#\n\x06trials\x18\x01 \x03(\x0b\x32\x13.manyfront.v1.Trial\x12\x0e\n\x06reason\x18\x02 \x01(\t\x12\"\n\x05scale\x18\x03 \x01(\x0b\x32\x13.manyfront.v1.Scale*m\n\x06\x41\x64vice\x12\x16\n\x12\x41\x44VICE_UNSPECIFIED\x10\x00\x12\x14\n\x10\x41\x44VICE_TOO_EARLY\x10\x01\x12\x10\n\x0c\x41\x44VICE_GO_ON\x10\x02\x12\x12\n\x0e\x41\x44VICE_SLOWING\x10\x03\x12\x0f\n\x0b\x41\x44VICE_STOP\x10\x04\x42\x02P\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,26 +34,26 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'manyfront.v1.analysis_pb2',
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'P\001'
-  _globals['_ADVICE']._serialized_start=1328
-  _globals['_ADVICE']._serialized_end=1437
+  _globals['_ADVICE']._serialized_start=1455
+  _globals['_ADVICE']._serialized_end=1564
   _globals['_LISTRESULTSREQUEST']._serialized_start=105
   _globals['_LISTRESULTSREQUEST']._serialized_end=197
   _globals['_LISTRESULTSRESPONSE']._serialized_start=200
-  _globals['_LISTRESULTSRESPONSE']._serialized_end=410
-  _globals['_COLUMN']._serialized_start=412
-  _globals['_COLUMN']._serialized_end=450
-  _globals['_SCALE']._serialized_start=452
-  _globals['_SCALE']._serialized_end=530
-  _globals['_GETCONVERGENCEREQUEST']._serialized_start=532
-  _globals['_GETCONVERGENCEREQUEST']._serialized_end=622
-  _globals['_GETCONVERGENCERESPONSE']._serialized_start=625
-  _globals['_GETCONVERGENCERESPONSE']._serialized_end=906
-  _globals['_VERDICT']._serialized_start=908
-  _globals['_VERDICT']._serialized_end=969
-  _globals['_HYPERVOLUME']._serialized_start=971
-  _globals['_HYPERVOLUME']._serialized_end=1016
-  _globals['_PICKREQUEST']._serialized_start=1019
-  _globals['_PICKREQUEST']._serialized_end=1221
-  _globals['_PICKRESPONSE']._serialized_start=1223
-  _globals['_PICKRESPONSE']._serialized_end=1326
+  _globals['_LISTRESULTSRESPONSE']._serialized_end=537
+  _globals['_COLUMN']._serialized_start=539
+  _globals['_COLUMN']._serialized_end=577
+  _globals['_SCALE']._serialized_start=579
+  _globals['_SCALE']._serialized_end=657
+  _globals['_GETCONVERGENCEREQUEST']._serialized_start=659
+  _globals['_GETCONVERGENCEREQUEST']._serialized_end=749
+  _globals['_GETCONVERGENCERESPONSE']._serialized_start=752
+  _globals['_GETCONVERGENCERESPONSE']._serialized_end=1033
+  _globals['_VERDICT']._serialized_start=1035
+  _globals['_VERDICT']._serialized_end=1096
+  _globals['_HYPERVOLUME']._serialized_start=1098
+  _globals['_HYPERVOLUME']._serialized_end=1143
+  _globals['_PICKREQUEST']._serialized_start=1146
+  _globals['_PICKREQUEST']._serialized_end=1348
+  _globals['_PICKRESPONSE']._serialized_start=1350
+  _globals['_PICKRESPONSE']._serialized_end=1453
 # @@protoc_insertion_point(module_scope)

@@ -101,6 +101,9 @@ class ListResultsResponse(google.protobuf.message.Message):
     FRONT_FIELD_NUMBER: builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: builtins.int
     RESUME_TOKEN_FIELD_NUMBER: builtins.int
+    ESTIMATES_FIELD_NUMBER: builtins.int
+    ESTIMATE_ERRORS_FIELD_NUMBER: builtins.int
+    SPREADS_FIELD_NUMBER: builtins.int
     offset: builtins.int
     """How many results come before this page. It is 0 in spite of a token when the earlier pages no
     longer hold, because a result was withdrawn or the spec changed: discard them.
@@ -125,6 +128,20 @@ class ListResultsResponse(google.protobuf.message.Message):
     def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Column]:
         """One column for each of the study's outputs, the objectives first, in the user's signs."""
 
+    @property
+    def estimates(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Column]:
+        """As in Trial, with NaN for a result that has none. All of them change with each new result, so
+        a study that has these starts again from offset 0.
+        """
+
+    @property
+    def estimate_errors(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Column]:
+        """As in Trial."""
+
+    @property
+    def spreads(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Column]:
+        """As in Trial."""
+
     def __init__(
         self,
         *,
@@ -136,8 +153,11 @@ class ListResultsResponse(google.protobuf.message.Message):
         front: builtins.bytes = ...,
         next_page_token: builtins.str = ...,
         resume_token: builtins.str = ...,
+        estimates: collections.abc.Iterable[global___Column] | None = ...,
+        estimate_errors: collections.abc.Iterable[global___Column] | None = ...,
+        spreads: collections.abc.Iterable[global___Column] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["feasible", b"feasible", "front", b"front", "ids", b"ids", "next_page_token", b"next_page_token", "offset", b"offset", "outputs", b"outputs", "resume_token", b"resume_token", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["estimate_errors", b"estimate_errors", "estimates", b"estimates", "feasible", b"feasible", "front", b"front", "ids", b"ids", "next_page_token", b"next_page_token", "offset", b"offset", "outputs", b"outputs", "resume_token", b"resume_token", "spreads", b"spreads", "variables", b"variables"]) -> None: ...
 
 global___ListResultsResponse = ListResultsResponse
 

@@ -817,6 +817,22 @@ class Study(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class NoiseEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     SPEC_FIELD_NUMBER: builtins.int
     ALGORITHM_FIELD_NUMBER: builtins.int
     STATE_FIELD_NUMBER: builtins.int
@@ -843,6 +859,7 @@ class Study(google.protobuf.message.Message):
     COST_FIELD_NUMBER: builtins.int
     FIDELITIES_FIELD_NUMBER: builtins.int
     BASED_ON_FIELD_NUMBER: builtins.int
+    NOISE_FIELD_NUMBER: builtins.int
     state: global___StudyState.ValueType
     """Whether it hands out trials."""
     state_reason: builtins.str
@@ -931,6 +948,12 @@ class Study(google.protobuf.message.Message):
     def fidelities(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___FidelityStatus]:
         """One for each of the spec's fidelities, in their order."""
 
+    @property
+    def noise(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """With `noisy`, and only where GetStudy was asked for it: the estimated standard deviation from
+        run to run of each objective and limited output.
+        """
+
     def __init__(
         self,
         *,
@@ -960,9 +983,10 @@ class Study(google.protobuf.message.Message):
         cost: builtins.float = ...,
         fidelities: collections.abc.Iterable[global___FidelityStatus] | None = ...,
         based_on: builtins.str = ...,
+        noise: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["algorithm", b"algorithm", "assistance", b"assistance", "counts", b"counts", "create_time", b"create_time", "spec", b"spec", "time_left", b"time_left", "update_time", b"update_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["algorithm", b"algorithm", "assistance", b"assistance", "based_on", b"based_on", "cost", b"cost", "counts", b"counts", "create_time", b"create_time", "direction_count", b"direction_count", "failures", b"failures", "fidelities", b"fidelities", "ideal", b"ideal", "inputs", b"inputs", "nadir", b"nadir", "outputs", b"outputs", "paused_by_user", b"paused_by_user", "phase", b"phase", "simulated_outputs", b"simulated_outputs", "spec", b"spec", "state", b"state", "state_reason", b"state_reason", "step_times", b"step_times", "steps", b"steps", "time_left", b"time_left", "trials_per_hour", b"trials_per_hour", "uid", b"uid", "update_time", b"update_time", "workers", b"workers"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["algorithm", b"algorithm", "assistance", b"assistance", "based_on", b"based_on", "cost", b"cost", "counts", b"counts", "create_time", b"create_time", "direction_count", b"direction_count", "failures", b"failures", "fidelities", b"fidelities", "ideal", b"ideal", "inputs", b"inputs", "nadir", b"nadir", "noise", b"noise", "outputs", b"outputs", "paused_by_user", b"paused_by_user", "phase", b"phase", "simulated_outputs", b"simulated_outputs", "spec", b"spec", "state", b"state", "state_reason", b"state_reason", "step_times", b"step_times", "steps", b"steps", "time_left", b"time_left", "trials_per_hour", b"trials_per_hour", "uid", b"uid", "update_time", b"update_time", "workers", b"workers"]) -> None: ...
 
 global___Study = Study
 
@@ -1646,6 +1670,7 @@ class Evaluation(google.protobuf.message.Message):
     LABEL_FIELD_NUMBER: builtins.int
     FIDELITY_FIELD_NUMBER: builtins.int
     AROUND_FIELD_NUMBER: builtins.int
+    ID_FIELD_NUMBER: builtins.int
     failure: builtins.str
     """If set, the design failed for this reason and needs no outputs."""
     label: builtins.str
@@ -1653,7 +1678,11 @@ class Evaluation(google.protobuf.message.Message):
     fidelity: builtins.str
     """The fidelity that it was simulated at. Required in a study with fidelities."""
     around: builtins.int
-    """As in Trial: it only teaches the models, and its real variables may be past bounds and steps."""
+    """For a run around a design, the `id` of that design's evaluation in the same import. Such a run
+    only teaches the models, and its real variables may be past their bounds and off their steps.
+    """
+    id: builtins.int
+    """Any number by which `around` can name this evaluation, such as its id in an export."""
     @property
     def params(self) -> google.protobuf.internal.containers.MessageMap[builtins.str, global___Value]:
         """A value for every variable. A whole number may stand for a real one, and the reverse."""
@@ -1671,8 +1700,9 @@ class Evaluation(google.protobuf.message.Message):
         label: builtins.str = ...,
         fidelity: builtins.str = ...,
         around: builtins.int = ...,
+        id: builtins.int = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["around", b"around", "failure", b"failure", "fidelity", b"fidelity", "label", b"label", "outputs", b"outputs", "params", b"params"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["around", b"around", "failure", b"failure", "fidelity", b"fidelity", "id", b"id", "label", b"label", "outputs", b"outputs", "params", b"params"]) -> None: ...
 
 global___Evaluation = Evaluation
 

@@ -160,14 +160,18 @@ class GetStudyRequest(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     STUDY_FIELD_NUMBER: builtins.int
+    WITH_NOISE_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
+    with_noise: builtins.bool
+    """Also give a noisy study's `noise`. After new results that waits for its models."""
     def __init__(
         self,
         *,
         study: builtins.str = ...,
+        with_noise: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["study", b"study"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["study", b"study", "with_noise", b"with_noise"]) -> None: ...
 
 global___GetStudyRequest = GetStudyRequest
 

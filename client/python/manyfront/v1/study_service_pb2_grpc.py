@@ -6,6 +6,7 @@ import warnings
 from manyfront.v1 import analysis_pb2 as manyfront_dot_v1_dot_analysis__pb2
 from manyfront.v1 import explanation_pb2 as manyfront_dot_v1_dot_explanation__pb2
 from manyfront.v1 import study_service_pb2 as manyfront_dot_v1_dot_study__service__pb2
+from manyfront.v1 import tolerance_pb2 as manyfront_dot_v1_dot_tolerance__pb2
 
 GRPC_GENERATED_VERSION = '1.71.2'
 GRPC_VERSION = grpc.__version__
@@ -173,6 +174,16 @@ class StudyServiceStub(object):
                 request_serializer=manyfront_dot_v1_dot_explanation__pb2.PredictRequest.SerializeToString,
                 response_deserializer=manyfront_dot_v1_dot_explanation__pb2.PredictResponse.FromString,
                 _registered_method=True)
+        self.Tolerance = channel.unary_unary(
+                '/manyfront.v1.StudyService/Tolerance',
+                request_serializer=manyfront_dot_v1_dot_tolerance__pb2.ToleranceRequest.SerializeToString,
+                response_deserializer=manyfront_dot_v1_dot_tolerance__pb2.ToleranceResponse.FromString,
+                _registered_method=True)
+        self.ConfirmTolerance = channel.unary_unary(
+                '/manyfront.v1.StudyService/ConfirmTolerance',
+                request_serializer=manyfront_dot_v1_dot_tolerance__pb2.ConfirmToleranceRequest.SerializeToString,
+                response_deserializer=manyfront_dot_v1_dot_tolerance__pb2.ConfirmToleranceResponse.FromString,
+                _registered_method=True)
         self.BackupStudy = channel.unary_unary(
                 '/manyfront.v1.StudyService/BackupStudy',
                 request_serializer=manyfront_dot_v1_dot_study__service__pb2.BackupStudyRequest.SerializeToString,
@@ -316,7 +327,8 @@ class StudyServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def ListFront(self, request, context):
-        """Lists the feasible non-dominated trials among all results, by id.
+        """Lists the feasible non-dominated trials among all results, by id. With `robust` or `noisy` it
+        goes by their estimates, as Pick and GetConvergence do, and has each design's first run.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -374,6 +386,20 @@ class StudyServiceServicer(object):
 
     def Predict(self, request, context):
         """Estimates the outputs of designs without simulating them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Tolerance(self, request, context):
+        """Estimates one design's spread and yield when its variables scatter, without simulating.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ConfirmTolerance(self, request, context):
+        """Queues real runs around a design, and raises the budget by as many. Tolerance reports on them.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -520,6 +546,16 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.Predict,
                     request_deserializer=manyfront_dot_v1_dot_explanation__pb2.PredictRequest.FromString,
                     response_serializer=manyfront_dot_v1_dot_explanation__pb2.PredictResponse.SerializeToString,
+            ),
+            'Tolerance': grpc.unary_unary_rpc_method_handler(
+                    servicer.Tolerance,
+                    request_deserializer=manyfront_dot_v1_dot_tolerance__pb2.ToleranceRequest.FromString,
+                    response_serializer=manyfront_dot_v1_dot_tolerance__pb2.ToleranceResponse.SerializeToString,
+            ),
+            'ConfirmTolerance': grpc.unary_unary_rpc_method_handler(
+                    servicer.ConfirmTolerance,
+                    request_deserializer=manyfront_dot_v1_dot_tolerance__pb2.ConfirmToleranceRequest.FromString,
+                    response_serializer=manyfront_dot_v1_dot_tolerance__pb2.ConfirmToleranceResponse.SerializeToString,
             ),
             'BackupStudy': grpc.unary_unary_rpc_method_handler(
                     servicer.BackupStudy,
@@ -1219,6 +1255,60 @@ class StudyService(object):
             '/manyfront.v1.StudyService/Predict',
             manyfront_dot_v1_dot_explanation__pb2.PredictRequest.SerializeToString,
             manyfront_dot_v1_dot_explanation__pb2.PredictResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Tolerance(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manyfront.v1.StudyService/Tolerance',
+            manyfront_dot_v1_dot_tolerance__pb2.ToleranceRequest.SerializeToString,
+            manyfront_dot_v1_dot_tolerance__pb2.ToleranceResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ConfirmTolerance(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manyfront.v1.StudyService/ConfirmTolerance',
+            manyfront_dot_v1_dot_tolerance__pb2.ConfirmToleranceRequest.SerializeToString,
+            manyfront_dot_v1_dot_tolerance__pb2.ConfirmToleranceResponse.FromString,
             options,
             channel_credentials,
             insecure,

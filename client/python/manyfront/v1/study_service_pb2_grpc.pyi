@@ -10,6 +10,7 @@ import grpc.aio
 import manyfront.v1.analysis_pb2
 import manyfront.v1.explanation_pb2
 import manyfront.v1.study_service_pb2
+import manyfront.v1.tolerance_pb2
 import typing
 
 _T = typing.TypeVar("_T")
@@ -140,7 +141,9 @@ class StudyServiceStub:
         manyfront.v1.study_service_pb2.ListFrontRequest,
         manyfront.v1.study_service_pb2.ListFrontResponse,
     ]
-    """Lists the feasible non-dominated trials among all results, by id."""
+    """Lists the feasible non-dominated trials among all results, by id. With `robust` or `noisy` it
+    goes by their estimates, as Pick and GetConvergence do, and has each design's first run.
+    """
 
     ListPopulation: grpc.UnaryUnaryMultiCallable[
         manyfront.v1.study_service_pb2.ListPopulationRequest,
@@ -191,6 +194,18 @@ class StudyServiceStub:
         manyfront.v1.explanation_pb2.PredictResponse,
     ]
     """Estimates the outputs of designs without simulating them."""
+
+    Tolerance: grpc.UnaryUnaryMultiCallable[
+        manyfront.v1.tolerance_pb2.ToleranceRequest,
+        manyfront.v1.tolerance_pb2.ToleranceResponse,
+    ]
+    """Estimates one design's spread and yield when its variables scatter, without simulating."""
+
+    ConfirmTolerance: grpc.UnaryUnaryMultiCallable[
+        manyfront.v1.tolerance_pb2.ConfirmToleranceRequest,
+        manyfront.v1.tolerance_pb2.ConfirmToleranceResponse,
+    ]
+    """Queues real runs around a design, and raises the budget by as many. Tolerance reports on them."""
 
     BackupStudy: grpc.UnaryUnaryMultiCallable[
         manyfront.v1.study_service_pb2.BackupStudyRequest,
@@ -324,7 +339,9 @@ class StudyServiceAsyncStub:
         manyfront.v1.study_service_pb2.ListFrontRequest,
         manyfront.v1.study_service_pb2.ListFrontResponse,
     ]
-    """Lists the feasible non-dominated trials among all results, by id."""
+    """Lists the feasible non-dominated trials among all results, by id. With `robust` or `noisy` it
+    goes by their estimates, as Pick and GetConvergence do, and has each design's first run.
+    """
 
     ListPopulation: grpc.aio.UnaryUnaryMultiCallable[
         manyfront.v1.study_service_pb2.ListPopulationRequest,
@@ -375,6 +392,18 @@ class StudyServiceAsyncStub:
         manyfront.v1.explanation_pb2.PredictResponse,
     ]
     """Estimates the outputs of designs without simulating them."""
+
+    Tolerance: grpc.aio.UnaryUnaryMultiCallable[
+        manyfront.v1.tolerance_pb2.ToleranceRequest,
+        manyfront.v1.tolerance_pb2.ToleranceResponse,
+    ]
+    """Estimates one design's spread and yield when its variables scatter, without simulating."""
+
+    ConfirmTolerance: grpc.aio.UnaryUnaryMultiCallable[
+        manyfront.v1.tolerance_pb2.ConfirmToleranceRequest,
+        manyfront.v1.tolerance_pb2.ConfirmToleranceResponse,
+    ]
+    """Queues real runs around a design, and raises the budget by as many. Tolerance reports on them."""
 
     BackupStudy: grpc.aio.UnaryUnaryMultiCallable[
         manyfront.v1.study_service_pb2.BackupStudyRequest,
@@ -542,7 +571,9 @@ class StudyServiceServicer(metaclass=abc.ABCMeta):
         request: manyfront.v1.study_service_pb2.ListFrontRequest,
         context: _ServicerContext,
     ) -> typing.Union[manyfront.v1.study_service_pb2.ListFrontResponse, collections.abc.Awaitable[manyfront.v1.study_service_pb2.ListFrontResponse]]:
-        """Lists the feasible non-dominated trials among all results, by id."""
+        """Lists the feasible non-dominated trials among all results, by id. With `robust` or `noisy` it
+        goes by their estimates, as Pick and GetConvergence do, and has each design's first run.
+        """
 
     @abc.abstractmethod
     def ListPopulation(
@@ -609,6 +640,22 @@ class StudyServiceServicer(metaclass=abc.ABCMeta):
         context: _ServicerContext,
     ) -> typing.Union[manyfront.v1.explanation_pb2.PredictResponse, collections.abc.Awaitable[manyfront.v1.explanation_pb2.PredictResponse]]:
         """Estimates the outputs of designs without simulating them."""
+
+    @abc.abstractmethod
+    def Tolerance(
+        self,
+        request: manyfront.v1.tolerance_pb2.ToleranceRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[manyfront.v1.tolerance_pb2.ToleranceResponse, collections.abc.Awaitable[manyfront.v1.tolerance_pb2.ToleranceResponse]]:
+        """Estimates one design's spread and yield when its variables scatter, without simulating."""
+
+    @abc.abstractmethod
+    def ConfirmTolerance(
+        self,
+        request: manyfront.v1.tolerance_pb2.ConfirmToleranceRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[manyfront.v1.tolerance_pb2.ConfirmToleranceResponse, collections.abc.Awaitable[manyfront.v1.tolerance_pb2.ConfirmToleranceResponse]]:
+        """Queues real runs around a design, and raises the budget by as many. Tolerance reports on them."""
 
     @abc.abstractmethod
     def BackupStudy(

@@ -30,7 +30,7 @@ def require_support(connection: Connection, spec: resources.StudySpec) -> None:
     if not connection.call(connection.stub.CreateStudy, request).study.outputs:
         raise errors.InvalidError(
             f"the server at {connection.address} is too old for formulas, cases, step, when, "
-            "parallel and fidelities, and would ignore them: upgrade it"
+            "parallel, fidelities, sigma, robust and noisy, and would ignore them: upgrade it"
         )
 
 
@@ -148,8 +148,8 @@ class StudyCalls:
 
     # Reading
 
-    def get_study(self) -> resources.Study:
-        request = service.GetStudyRequest(study=self.name)
+    def get_study(self, *, with_noise: bool = False) -> resources.Study:
+        request = service.GetStudyRequest(study=self.name, with_noise=with_noise)
         return self._note_outputs(self.connection.call(self.stub.GetStudy, request).study)
 
     def get_trial(self, trial_id: int) -> resources.Trial:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
 from manyfront_server.studies import limits
-from manyfront_server.studies.changes import outputs, selection, telling
+from manyfront_server.studies.changes import outputs, runs_around, selection, telling
 from manyfront_server.studies.errors import invalid, listing, quote, suggestion
 from manyfront_server.studies.spec.fidelities import Fidelities
 from manyfront_server.studies.spec.problem import Problem
@@ -20,22 +20,26 @@ RESULT_STATES = (pb.TRIAL_STATE_COMPLETED, pb.TRIAL_STATE_FAILED)
 
 
 class Row(NamedTuple):
+    """One evaluation. The `around` of its role is another row's `id`, and not yet a trial's."""
+
     design: bytes
     role: Role
     numbers: outputs.Outputs
     failure: str
+    id: int
 
 
 def add_evaluations(study: Study, parts: Iterable[bytes]) -> Answer:
     """Adds the rows of serialised requests, except those that the study has or once had."""
     problem = study.problem
     rows = _read(problem, parts)
+    centres = _centres(rows)
     results = study.ledger()
     width = len(problem.variables.names)
     known = {
-        (Role(at), row[:width].tobytes() + outputs.without_formulas(problem, row[width:].tobytes()))
+        (at, row[:width].tobytes() + outputs.without_formulas(problem, row[width:].tobytes()))
         for at in range(len(problem.fidelities))
-        for row in results.at(at).finished_rows[:, 2:]
+        for row in results.at(at).with_runs_around().finished_rows[:, 2:]
     }
     # A withdrawn result stays out, unless it comes back corrected, if only in an extra output.
     withdrawn = {
@@ -45,8 +49,15 @@ def add_evaluations(study: Study, parts: Iterable[bytes]) -> Answer:
     }
     no_outputs = ledger.no_outputs(problem)
     answer = Answer()
-    for design, role, numbers, failure in rows:
-        content = role, design + (outputs.without_formulas(problem, numbers.declared) or no_outputs)
+    # A run around a design comes after that design, and otherwise keeps its place.
+    after = [centres[row.role.around] + 0.5 if row.role.around else 0 for row in rows]
+    for place in sorted(range(len(rows)), key=lambda place: max(place, after[place])):
+        design, role, numbers, failure, _ = rows[place]
+        if role.around:
+            centre = rows[centres[role.around]]
+            role = role._replace(around=study.trial_with(centre.design, centre.role) or 0)
+        told = outputs.without_formulas(problem, numbers.declared) or no_outputs
+        content = role.coarseness, design + told
         if content in known or (
             withdrawn
             and (design, role, outputs.identity(problem, numbers.declared, numbers.extras))
@@ -68,12 +79,24 @@ def add_evaluations(study: Study, parts: Iterable[bytes]) -> Answer:
     return answer
 
 
+def _centres(rows: Sequence[Row]) -> dict[int, int]:
+    """The place of each row that others are around, by its id."""
+    wanted = {row.role.around for row in rows} - {0}
+    places = {it.id: at for at, it in enumerate(rows) if it.id in wanted and not it.role.around}
+    if missing := wanted - places.keys():
+        raise invalid(
+            "evaluations",
+            f"nothing was imported, since some rows are runs around the id {min(missing)}, which "
+            "no design among them has; add that row, or remove those",
+        )
+    return places
+
+
 def inherit(study: Study, source: Problem, records: Sequence[Record]) -> int:
     """Copies another study's results. Returns how many lack an output that this one declares."""
     problem = study.problem
     places = _places_of_fidelities(source.fidelities, problem.fidelities)
-    finished = [it for it in records if it.state in RESULT_STATES and not it.around]
-    finished = [it for it in finished if it.coarseness in places]
+    finished = [it for it in records if it.state in RESULT_STATES and it.coarseness in places]
     kept: list[tuple[Record, outputs.Told]] = []
     names: set[str] = set()
     for old in sorted(finished, key=lambda record: record.order):
@@ -86,8 +109,12 @@ def inherit(study: Study, source: Problem, records: Sequence[Record]) -> int:
         else:
             names.update(told)
     results = outputs.work_out(problem, [old for old, _ in kept], [it for _, it in kept])
+    ids = {0: 0}  # the new id for each old one
     for (old, _), numbers in zip(kept, results, strict=True):
-        record = study.add(old.design, pb.ORIGIN_IMPORTED, Role.of(old))
+        if old.around not in ids:  # the design that it was run around is not kept
+            continue
+        record = study.add(old.design, pb.ORIGIN_IMPORTED, Role(old.coarseness, ids[old.around]))
+        ids[old.id] = record.id
         if old.HasField("run"):
             record.run.CopyFrom(old.run)
         telling.finish(study, record, numbers, numbers.failure or old.reason, charged=False)
@@ -131,7 +158,7 @@ def _read(problem: Problem, parts: Iterable[bytes]) -> list[Row]:
         limits.at_most("evaluations", count, limits.IMPORT_ROWS, "split the import")
         first = len(rows) + len(problems)
         records, told, failures = [], [], []
-        read = problem.read(evaluation.params for evaluation in evaluations)
+        read = runs_around.read(problem, evaluations)
         for place, (evaluation, design) in enumerate(zip(evaluations, read, strict=True), first):
             try:
                 if isinstance(design, ValueError):
@@ -141,7 +168,14 @@ def _read(problem: Problem, parts: Iterable[bytes]) -> list[Row]:
                 told.append(
                     outputs.split(problem, evaluation.outputs, failed=failed, hint=not problems)
                 )
-                records.append(Record(design=design, coarseness=coarseness))
+                records.append(
+                    Record(
+                        id=evaluation.id,
+                        design=design,
+                        coarseness=coarseness,
+                        around=evaluation.around,
+                    )
+                )
                 failures.append(evaluation.failure)
             except ValueError as error:
                 outside |= isinstance(error, OutOfBoundsError)
@@ -149,7 +183,8 @@ def _read(problem: Problem, parts: Iterable[bytes]) -> list[Row]:
                 problems.append(f"{label}: {str(error).partition('; give')[0][:200]}")
         results = outputs.work_out(problem, records, told)
         for record, numbers, failure in zip(records, results, failures, strict=True):
-            rows.append(Row(record.design, Role.of(record), numbers, numbers.failure or failure))
+            reason = numbers.failure or failure
+            rows.append(Row(record.design, Role.of(record), numbers, reason, record.id))
     if problems:
         total = len(rows) + len(problems)
         raise invalid(

@@ -1,4 +1,4 @@
-"""New designs from the engine, none of which the study has had before."""
+"""New designs from the engine. Only a noisy study is given one that it has had before."""
 
 import math
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ import numpy as np
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront_server import engine
+from manyfront_server.studies.changes import uncertain
 from manyfront_server.studies.spec.packing import pack
 from manyfront_server.studies.state.roles import ORDINARY, Role
 from manyfront_server.studies.state.study import Study
@@ -23,7 +24,7 @@ def propose(study: Study, count: int, room: float | Fraction) -> list[Proposed]:
 
     They are fewer only if less than 1 of it is left, or no more can be found.
     """
-    if count > 1 or study.definition.spec.fidelities:
+    if count > 1 or study.definition.spec.fidelities or study.plan.uncertainty:
         return _from_engine(study, count, room)
     while study.prefetched:
         if not study.trial_with(design := study.prefetched.pop(0)):
@@ -54,7 +55,11 @@ def _from_engine(study: Study, count: int, room: float | Fraction) -> list[Propo
         """The engine counts fidelities from the cheapest."""
         return claim(problem.from_cube(designs), Role(len(costs) - 1 - fidelity))
 
-    if study.definition.spec.fidelities:
+    others: list[Proposed] = []
+    if plan.uncertainty:
+        proposal, others = uncertain.propose(study, count, fresh, _evidence(study), float(room))
+        count -= len(others)
+    elif study.definition.spec.fidelities:
         evidence = _evidence(study)
         proposal = engine.propose_with_fidelities(plan, state, count, fresh, evidence, float(room))
     else:
@@ -71,7 +76,7 @@ def _from_engine(study: Study, count: int, room: float | Fraction) -> list[Propo
             claim(candidates)
             if len(chosen) == count or room < 1:
                 break
-    return list(chosen)
+    return [*chosen, *others]
 
 
 def _evidence(study: Study) -> engine.Evidence:

@@ -8,6 +8,7 @@ from manyfront.v1 import analysis_pb2 as pb
 from manyfront_server.engine.types import Bools, Floats
 from manyfront_server.studies.errors import invalid
 from manyfront_server.studies.reads import paging
+from manyfront_server.studies.reads.estimates import Estimated
 from manyfront_server.studies.reads.reader import Reader
 from manyfront_server.studies.spec.packing import DOUBLES
 from manyfront_server.studies.state.ledger import Snapshot
@@ -41,7 +42,10 @@ def _page(snapshot: Snapshot, start: int, fingerprint: int, size: int) -> pb.Lis
     total = len(ledger.ids)
     if start > total or fingerprint != snapshot.fingerprint(start):
         start = 0
-    fitting = PAGE_BYTES // (8 * (1 + len(problem.variables.names) + len(problem.outputs)))
+    estimated = 3 * len(ledger.names) if isinstance(ledger, Estimated) else 0
+    fitting = PAGE_BYTES // (
+        8 * (1 + len(problem.variables.names) + len(problem.outputs) + estimated)
+    )
     end = min(start + min(size or fitting, fitting), total)
     page = pb.ListResultsResponse(
         offset=start,
@@ -50,6 +54,11 @@ def _page(snapshot: Snapshot, start: int, fingerprint: int, size: int) -> pb.Lis
         outputs=to_columns(problem.outputs, ledger.outputs[start:end]),
         feasible=_bits(ledger.feasible[start:end]),
     )
+    if isinstance(ledger, Estimated):
+        spread = ledger.names[: ledger.spreads.shape[1]]
+        page.estimates.extend(to_columns(ledger.names, ledger.values[start:end]))
+        page.estimate_errors.extend(to_columns(ledger.names, ledger.errors[start:end]))
+        page.spreads.extend(to_columns(spread, ledger.spreads[start:end]))
     token = paging.token(end, snapshot.fingerprint(end))
     if end < total:
         page.next_page_token = token

@@ -74,7 +74,7 @@ def _measure(
     snapshot: Snapshot, window: int, box: Scale | None
 ) -> tuple[pb.GetConvergenceResponse, float | None]:
     ledger = snapshot.ledger
-    total, objectives, feasible = len(ledger.ids), ledger.objectives, ledger.feasible
+    total, objectives, feasible = len(ledger.ids), ledger.objectives, ledger.competing
     window = window or max(total // 10, SHORTEST_WINDOW)
     response = pb.GetConvergenceResponse(window=window, front_size=len(snapshot.front))
     if not feasible.any():

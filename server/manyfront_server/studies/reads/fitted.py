@@ -8,6 +8,7 @@ import numpy as np
 from manyfront.v1.resources_pb2 import StudySpec
 from manyfront_server.engine.types import Floats
 from manyfront_server.studies.errors import Code, RefusalError
+from manyfront_server.studies.limits import MODELLED_OUTPUTS
 from manyfront_server.studies.spec import definitions
 from manyfront_server.studies.spec.problem import Problem, sides
 from manyfront_server.studies.state.ledger import Ledger, Snapshot
@@ -15,7 +16,6 @@ from manyfront_server.studies.state.ledger import Ledger, Snapshot
 if TYPE_CHECKING:  # it loads SciPy, which a server should not wait for
     from manyfront_server.engine.explaining import Emulator, Predictions
 
-MOST_OUTPUTS = 40
 _REMOTE = 1e6  # a limit this many times the results' size would drown them in rounding errors
 
 
@@ -49,7 +49,7 @@ class Fitted:
 
     Attributes:
         outputs: the objectives and then the other limited outputs, as the emulator has them.
-        left_out: the limited outputs that are past `MOST_OUTPUTS`.
+        left_out: the limited outputs that are past `limits.MODELLED_OUTPUTS`.
         results: how many the study had.
     """
 
@@ -105,9 +105,7 @@ def fit(snapshot: Snapshot) -> Fitted:
 
     require_enough(snapshot)
     spec, problem = snapshot.definition.spec, snapshot.ledger.problem
-    near = _with_near_limits(spec, snapshot.ledger)
-    ledger = replace(snapshot.ledger, problem=Problem(near, problem.outputs))
-    outputs, left_out = _outputs(spec, near, ledger)
+    ledger, outputs, left_out = modelled(spec, snapshot.ledger)
     plan = definitions.plan(snapshot.definition, problem)
     evidence = ledger.evidence(ledger.coordinates[:0])
     try:
@@ -115,6 +113,13 @@ def fit(snapshot: Snapshot) -> Fitted:
     except explaining.UnfitError as error:
         raise NoModelsError(f"There are no models: {error}.") from None
     return Fitted(spec, problem, emulator, outputs, left_out, len(ledger.ids))
+
+
+def modelled(spec: StudySpec, results: Ledger) -> tuple[Ledger, list[Output], list[str]]:
+    """Returns the results as the models take them, the outputs to model, and those left out."""
+    near = _with_near_limits(spec, results)
+    ledger = Ledger(Problem(near, results.problem.outputs), results.log)
+    return ledger, *_outputs(spec, near, ledger)
 
 
 def _with_near_limits(spec: StudySpec, ledger: Ledger) -> StudySpec:
@@ -126,7 +131,7 @@ def _with_near_limits(spec: StudySpec, ledger: Ledger) -> StudySpec:
     near.CopyFrom(spec)
     for limit in near.constraints:
         places = [problem.outputs.index(name) for name in problem.formulas.columns(limit.name)]
-        size = float(np.abs(ledger.outputs[:, places]).max()) or 1.0
+        size = float(np.abs(ledger.outputs[:, places]).max(initial=0)) or 1.0
         for key in ("min", "max", "equals"):
             if abs(value := getattr(limit, key)) > _REMOTE * size:
                 setattr(limit, key, np.sign(value) * 2 * size)
@@ -150,7 +155,7 @@ def _outputs(spec: StudySpec, near: StudySpec, ledger: Ledger) -> tuple[list[Out
     counts = (problem.constraints(ledger.outputs) > 0).sum(axis=0)
     for name, count in zip(problem.constraint_names, counts, strict=True):
         broken[name] += count
-    left_out = sorted(columns, key=lambda name: -broken[name])[MOST_OUTPUTS:]
+    left_out = sorted(columns, key=lambda name: -broken[name])[MODELLED_OUTPUTS:]
     outputs = [
         Output(name, units[name], *column, limits.get(name, ()))
         for name, column in columns.items()

@@ -11,16 +11,20 @@ from manyfront.v1.algorithm_pb2 import Point
 from manyfront_server import engine
 from manyfront_server.studies import limits
 from manyfront_server.studies.errors import Code, RefusalError, invalid
-from manyfront_server.studies.reads import paging
+from manyfront_server.studies.reads import estimates, paging
 from manyfront_server.studies.reads.reader import Reader, View
 from manyfront_server.studies.state import arrays
-from manyfront_server.studies.state.ledger import Ledger
+from manyfront_server.studies.state.ledger import Ledger, Snapshot
 
 NEAREST_MISSES = 10
 
 
 async def get_study(reader: Reader, request: api.GetStudyRequest) -> api.GetStudyResponse:
-    return api.GetStudyResponse(study=(await reader.view(request.study)).study())
+    study = (await reader.view(request.study)).study()
+    if request.with_noise and study.spec.noisy:
+        results = (await reader.results(request.study)).ledger
+        study.noise.update(results.noise if isinstance(results, estimates.Estimated) else {})
+    return api.GetStudyResponse(study=study)
 
 
 async def list_studies(reader: Reader, request: api.ListStudiesRequest) -> api.ListStudiesResponse:
@@ -74,13 +78,15 @@ async def list_trials(reader: Reader, request: api.ListTrialsRequest) -> api.Lis
 async def list_front(reader: Reader, request: api.ListFrontRequest) -> api.ListFrontResponse:
     snapshot = await reader.results(request.study)
     results = snapshot.ledger
-    trials, token = await _page(reader, request, results.ids[snapshot.front], snapshot.edition)
+    trials, token = await _page(
+        reader, request, results.ids[snapshot.front], snapshot.edition, snapshot
+    )
     response = api.ListFrontResponse(
         trials=trials, next_page_token=token, total_size=len(snapshot.front)
     )
     if len(results.ids) and not len(snapshot.front):
         ids = await asyncio.to_thread(_nearest_misses, results)
-        misses = await reader.trials(request.study, ids, snapshot.edition)
+        misses = await reader.trials(request.study, ids, snapshot)
         response.nearest_misses.extend(paging.fitting(misses))
     return response
 
@@ -89,6 +95,9 @@ async def list_population(
     reader: Reader, request: api.ListPopulationRequest
 ) -> api.ListPopulationResponse:
     view, plan, state = await reader.method(request.study)
+    if plan.uncertainty:
+        snapshot = await reader.results(request.study)
+        state = await asyncio.to_thread(estimates.selected, snapshot, state)
     ids = state.population.ids
     if request.preferred and len(ids):
         ids = ids[await asyncio.to_thread(engine.preferred, plan, state)]
@@ -136,6 +145,7 @@ async def _page(
     request: api.ListFrontRequest | api.ListPopulationRequest,
     ids: engine.Ints,
     edition: int,
+    source: Snapshot | None = None,
 ) -> tuple[Sequence[pb.Trial], str]:
     """A page of these trials, which were chosen under that edition of the formulas."""
     view = await reader.view(request.study, edition)
@@ -143,7 +153,7 @@ async def _page(
     rest = np.sort(ids[ids > after])
     chosen = rest[: _count(view, request.page_size)].tolist()
     records = await reader.records(view, chosen)
-    trials = paging.fitting(await reader.show(view, records))
+    trials = paging.fitting(await reader.show(view, records, source))
     more = 0 < len(trials) < len(rest)
     return trials, paging.trial_token(trials[-1].id, edition) if more else ""
 
@@ -156,8 +166,7 @@ def _count(view: View, page_size: int) -> int:
 
 
 def _nearest_misses(results: Ledger) -> list[int]:
-    problem = results.problem
-    broken = ~problem.obeys(results.coordinates)
-    violation = engine.violation(problem.constraints(results.outputs))
-    ids: list[int] = results.ids[np.lexsort((violation, broken))[:NEAREST_MISSES]].tolist()
+    violations = results.violations
+    rows = np.lexsort((violations, ~results.problem.obeys(results.coordinates)))
+    ids: list[int] = results.ids[rows[~np.isnan(violations[rows])][:NEAREST_MISSES]].tolist()
     return ids

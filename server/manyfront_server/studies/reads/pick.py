@@ -12,6 +12,7 @@ from manyfront_server.engine.survival.ranking import nondominated
 from manyfront_server.engine.types import Floats, Ints
 from manyfront_server.studies.errors import Code, RefusalError, invalid, quote, suggestion
 from manyfront_server.studies.reads import paging
+from manyfront_server.studies.reads.estimates import Estimated
 from manyfront_server.studies.reads.reader import Reader
 from manyfront_server.studies.reads.scales import from_scale, to_array
 from manyfront_server.studies.spec import checks
@@ -28,9 +29,7 @@ MOST_SORTED = 50_000
 async def pick(reader: Reader, request: pb.PickRequest) -> pb.PickResponse:
     snapshot = await reader.results(request.study)
     ids, response = await asyncio.to_thread(_choose, snapshot, request)
-    response.trials.extend(
-        paging.fitting(await reader.trials(request.study, ids, snapshot.edition))
-    )
+    response.trials.extend(paging.fitting(await reader.trials(request.study, ids, snapshot)))
     return response
 
 
@@ -45,9 +44,11 @@ def _choose(snapshot: Snapshot, request: pb.PickRequest) -> tuple[list[int], pb.
     # An aspiration or a weight keeps its meaning whatever the limits.
     whole = request.HasField("aspiration") or request.HasField("weights")
     front = ledger.objectives[snapshot.front if whole else rows]
-    scale = front_scale(front, ledger.objectives[ledger.feasible])
+    scale = front_scale(front, ledger.objectives[ledger.competing])
     order, reason = _rank(scale.apply(ledger.objectives[rows]), scale, ledger.problem, request)
     among = f"{len(rows):,} non-dominated design{'' if len(rows) == 1 else 's'}"
+    if isinstance(ledger, Estimated):
+        caveat += " They are judged by their estimates."
     reason += f", of {among}{' within the limits' if request.limits else ''}.{caveat}"
     ids = ledger.ids[rows[order[: request.count or 1]]].tolist()
     return ids, pb.PickResponse(reason=reason, scale=from_scale(scale, ledger.problem))
@@ -79,7 +80,7 @@ def _rank(
 def _candidates(snapshot: Snapshot, request: pb.PickRequest) -> tuple[Ints, str]:
     """The non-dominated rows among the feasible ones within the limits, and any caveat."""
     ledger, problem = snapshot.ledger, snapshot.ledger.problem
-    within = ledger.feasible.copy()
+    within = ledger.competing.copy()
     goals = dict(zip(problem.objective_names, problem.signs, strict=True))
     uncovers = False  # Whether a design can be left in while one that dominates it is left out.
     for place, limit in enumerate(request.limits):
@@ -113,8 +114,10 @@ def _candidates(snapshot: Snapshot, request: pb.PickRequest) -> tuple[Ints, str]
 
 def _values(ledger: Ledger, limit: Constraint) -> Floats:
     outputs, variables = ledger.problem.outputs, ledger.problem.variables
+    if isinstance(ledger, Estimated) and limit.name in ledger.names:
+        return ledger.judged_by(limit.name)[:, None]
     if set(names := ledger.problem.formulas.columns(limit.name)).issubset(outputs):
-        return ledger.outputs[:, [outputs.index(name) for name in names]]
+        return np.column_stack([ledger.judged_by(name) for name in names])
     if limit.name not in variables.names:
         advice = suggestion(limit.name, outputs + variables.names)
         raise invalid("limits", f"{quote(limit.name)} is no variable or declared output{advice}")

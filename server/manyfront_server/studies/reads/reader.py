@@ -9,9 +9,11 @@ from functools import cached_property, lru_cache
 
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
+from manyfront.v1.keys import is_estimated
 from manyfront_server import engine
 from manyfront_server.store.store import Overview, Store
 from manyfront_server.studies.errors import Code, RefusalError, damaged, no_study
+from manyfront_server.studies.reads import estimates
 from manyfront_server.studies.spec import checks
 from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.state import arrays, formats, ledger, logs, views
@@ -51,6 +53,7 @@ class _Results:
     definition: bytes = b""
     rows: logs.Rows | None = None
     snapshot: Snapshot | None = None
+    tuning: dict[str, bytes] = field(default_factory=dict)
 
 
 class Reader:
@@ -82,13 +85,15 @@ class Reader:
         return records
 
     async def trials(
-        self, name: str, ids: Sequence[int], edition: int | None = None
+        self, name: str, ids: Sequence[int], source: Snapshot | None = None
     ) -> Sequence[pb.Trial]:
-        """Those of the trials that exist, in the order given."""
-        view = await self.view(name, edition)
-        return await self.show(view, await self.records(view, ids))
+        """Those of the trials that exist, in the order given. `source` is what chose them."""
+        view = await self.view(name, source.edition if source else None)
+        return await self.show(view, await self.records(view, ids), source)
 
-    async def show(self, view: View, records: Sequence[Record]) -> Sequence[pb.Trial]:
+    async def show(
+        self, view: View, records: Sequence[Record], source: Snapshot | None = None
+    ) -> Sequence[pb.Trial]:
         trials, problem = api.ListTrialsResponse().trials, view.problem
 
         def add() -> None:
@@ -99,6 +104,10 @@ class Reader:
             await asyncio.to_thread(add)
         else:
             add()
+        if is_estimated(view.definition.spec) and any(it.outputs for it in records):
+            results = (source or await self.results(view.definition.spec.name)).ledger
+            if isinstance(results, estimates.Estimated):
+                await asyncio.to_thread(results.describe, trials)
         return trials
 
     async def method(self, name: str) -> tuple[View, engine.Plan, engine.State]:
@@ -116,8 +125,16 @@ class Reader:
         study.progress = view.progress
         return view, study.plan, study.state_of(memory, records)
 
+    async def tuning(self, view: View) -> dict[str, bytes]:
+        """What a study's estimates rest on, beside its spec and its results."""
+        spec = view.definition.spec
+        return arrays.tuning(await self.store.engine(spec.name)) if is_estimated(spec) else {}
+
     async def results(self, name: str) -> Snapshot:
         """All results and their front. Only what is new is fetched and sorted."""
+        return await asyncio.shield(self._results_of(name))  # estimates may outlast their caller
+
+    async def _results_of(self, name: str) -> Snapshot:
         cached = self._results.setdefault(name, _Results())
         self._results.move_to_end(name)
         try:
@@ -141,9 +158,13 @@ class Reader:
         end = view.progress.ledger
         if not rows.reaches(end) and not await rows.catch_up(self.store, name, end):
             return None
-        if earlier is None or len(earlier.ledger.log) != len(rows.rows):
+        tuning = await self.tuning(view)
+        if earlier is None or len(earlier.ledger.log) != len(rows.rows) or tuning != cached.tuning:
+            if tuning and (await self.view(name)).definition != view.definition:
+                return None
             results = Ledger(view.problem, rows.rows)
-            cached.snapshot = await asyncio.to_thread(_snapshot, results, earlier, view)
+            cached.snapshot = await asyncio.to_thread(_snapshot, results, earlier, view, tuning)
+            cached.tuning = tuning
         return cached.snapshot
 
     def _trim(self) -> None:
@@ -156,12 +177,16 @@ class Reader:
             self._results.popitem(last=False)
 
 
-def _snapshot(results: Ledger, earlier: Snapshot | None, view: View) -> Snapshot:
+def _snapshot(
+    results: Ledger, earlier: Snapshot | None, view: View, tuning: dict[str, bytes]
+) -> Snapshot:
+    lineage = f"{zlib.crc32(view.overview.head.definition):08x}{results.superseded:x}"
+    if is_estimated(view.definition.spec):
+        return estimates.snapshot(results, view.definition, view.notes, tuning, lineage)
     if earlier is not None and results.extends(earlier.ledger):
         front = results.front(earlier.front, len(earlier.ledger.ids))
     else:
         front = results.front()
-    lineage = f"{zlib.crc32(view.overview.head.definition):08x}{results.superseded:x}"
     return Snapshot(results, front, lineage, view.definition)
 
 

@@ -3,12 +3,13 @@
 import json
 import secrets
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from google.protobuf.json_format import MessageToDict
 
 from manyfront.v1.algorithm_pb2 import Algorithm
-from manyfront.v1.keys import CHANGEABLE, TABLES
+from manyfront.v1.keys import CHANGEABLE, TABLES, is_estimated, wanted_yield
 from manyfront.v1.resources_pb2 import StudySpec
 from manyfront_server import engine
 from manyfront_server.studies import limits
@@ -60,7 +61,15 @@ def plan(definition: Definition, problem: Problem) -> engine.Plan:
         len(problem.signs),
         len(problem.constraint_names),
         definition.spec.seed,
+        _uncertainty(definition.spec, problem),
     )
+
+
+def _uncertainty(spec: StudySpec, problem: Problem) -> engine.Uncertainty | None:
+    if not is_estimated(spec):
+        return None
+    scatter = problem.scatter.for_engine() if spec.HasField("robust") else None
+    return engine.Uncertainty(scatter, wanted_yield(spec), spec.noisy)
 
 
 def differences(definition: Definition, given: StudySpec) -> list[str]:
@@ -101,7 +110,7 @@ def revise(definition: Definition, new: StudySpec, paths: Sequence[str]) -> Defi
     elif may_rework(definition, paths):
         lay_out(revised)
         revised.edition += revised.outputs != definition.outputs or now.formulas != old.formulas
-    if revised.spec.algorithm != definition.spec.algorithm:
+    if now.algorithm != old.algorithm or is_estimated(now) != is_estimated(old):
         _resolve_algorithm(revised, revised.spec.algorithm)
     return revised
 
@@ -176,6 +185,8 @@ def _resolve_algorithm(definition: Definition, algorithm: Algorithm) -> None:
     names, signs = problem.objective_names, problem.signs
     try:
         given = to_settings(algorithm, names, signs)
+        if is_estimated(definition.spec):
+            given = replace(given, assist=True)
         settings = engine.resolve(
             fidelity_checks.assisted(given) if definition.spec.fidelities else given,
             problem.space,
@@ -215,6 +226,8 @@ def _tree(message: StudySpec) -> dict[str, Any]:
     for level in message.fidelities:
         constants = {name: plain(value) for name, value in level.constants.items()}
         tree["fidelities"][level.name] = {"cost": level.cost or 1.0} | constants
+    if message.HasField("robust"):
+        tree["robust"] = {"yield": wanted_yield(message)}
     tree["formulas"] = {formula.name: formula.expression for formula in message.formulas}
     for objective in tree["objectives"].values():
         objective["goal"] = str(objective["goal"]).removeprefix("GOAL_").lower()

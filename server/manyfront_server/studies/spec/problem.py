@@ -13,6 +13,7 @@ from manyfront_server.studies.spec.formulas.table import Formulas
 from manyfront_server.studies.spec.packing import pack, unpack
 from manyfront_server.studies.spec.repair import LISTABLE
 from manyfront_server.studies.spec.rules import Rules
+from manyfront_server.studies.spec.scatter import Scatter
 from manyfront_server.studies.spec.variables import Variables
 
 LARGEST = float(np.finfo(float).max)
@@ -78,6 +79,10 @@ class Problem:
         uneven = (variables.discrete & (variables.levels == 0)).any()
         repair = self._repair if self.rules or uneven else None
         return Space(variables.levels, variables.unordered, repair)
+
+    @cached_property
+    def scatter(self) -> Scatter:
+        return Scatter(self._spec.variables, self.variables, self.formulas)
 
     # Designs
 
@@ -148,8 +153,8 @@ class Problem:
         return outputs
 
     def from_simulated(self, designs: Floats, simulated: Floats) -> tuple[Floats, Floats]:
-        """The engine's objectives and constraints, for designs in its cube and their outputs."""
-        outputs = self.work_out(self.from_cube(designs), simulated)
+        """The engine's objectives and constraints, for points of its cube and their outputs."""
+        outputs = self.work_out(self.scatter.from_cube(designs), simulated)
         return self.objectives(outputs), self.constraints(outputs)
 
     @cached_property

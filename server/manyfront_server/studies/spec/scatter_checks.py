@@ -1,14 +1,18 @@
 """What makes `sigma`, `[robust]` and `noisy` valid, alone and beside a study's other keys."""
 
+import numpy as np
+
 from manyfront.v1.algorithm_pb2 import MODE_GENERATIONAL
 from manyfront.v1.keys import is_estimated, wanted_yield
 from manyfront.v1.resources_pb2 import Constraint, Rule, Sigma, StudySpec, Variable
+from manyfront_server.engine import MOST_YIELD
 from manyfront_server.studies import limits
 from manyfront_server.studies.errors import invalid, quote
 from manyfront_server.studies.spec.problem import Problem
 
-LEAST_YIELD, MOST_YIELD = 0.5, 0.999
+LEAST_YIELD = 0.5
 MOST_PERCENT = 100
+MOST_INPUTS = 200
 
 
 def check_scatter(spec: StudySpec, problem: Problem) -> None:
@@ -19,7 +23,9 @@ def check_scatter(spec: StudySpec, problem: Problem) -> None:
     if spec.HasField("robust"):
         _check_robust(spec, problem)
     if is_estimated(spec):
-        _check_method(spec, "[robust]" if spec.HasField("robust") else "noisy")
+        key = "[robust]" if spec.HasField("robust") else "noisy"
+        _check_method(spec, key)
+        _check_size(problem, key)
 
 
 def check_sigma(field: str, sigma: Sigma, variable: Variable, problem: Problem) -> None:
@@ -98,6 +104,12 @@ def _check_method(spec: StudySpec, key: str) -> None:
             f"they cannot go with {key}, whose estimates need many runs at the last fidelity; "
             "leave one out",
         )
+    if spec.HasField("stop"):
+        raise invalid(
+            "stop",
+            f"with {key}, the whole front moves as the models learn, so its recent gain cannot "
+            "tell when to stop; give a budget instead",
+        )
     if algorithm.HasField("assist") and not algorithm.assist:
         raise invalid("algorithm.assist", f"{key} judges designs with the models; leave it out")
     if algorithm.HasField("assist_until"):
@@ -108,3 +120,19 @@ def _check_method(spec: StudySpec, key: str) -> None:
             f"{key} also hands out repeats and runs around designs, which belong to no "
             "generation; leave it out",
         )
+
+
+def _check_size(problem: Problem, key: str) -> None:
+    variables = problem.variables
+    limits.at_most(
+        "variables (with each value of a choice)",
+        int(np.where(variables.unordered, variables.levels, 1).sum()),
+        MOST_INPUTS,
+        f"{key} needs models, which take no more",
+    )
+    limits.at_most(
+        "objectives and limited outputs (over all cases)",
+        len({*problem.objective_names, *problem.constraint_names}),
+        limits.MODELLED_OUTPUTS,
+        f"{key} needs a model of each, so limit a formula of several, such as their max",
+    )

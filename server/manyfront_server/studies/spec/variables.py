@@ -118,9 +118,8 @@ class Variables:
         return np.asarray(np.clip(snapped, low, high) + 0.0)
 
     def from_cube(self, designs: Floats) -> Floats:
-        values = self._start + designs * self._width
+        values = self.from_axes(designs)
         if self._any_log:
-            np.exp(values, out=values, where=self.log)
             np.copyto(values, self.low, where=designs <= 0)
         if self._any_step:
             values = self.snap(values)
@@ -132,8 +131,17 @@ class Variables:
 
     def to_cube(self, coordinates: Floats) -> Floats:
         """The points in the unit cube of designs that are within the bounds."""
-        designs = (self._scaled(coordinates) - self._start) / self._width
+        designs = self.to_axes(coordinates)
         return np.where(self._fixed, 0.5, np.minimum(np.maximum(designs, 0.0), 1.0))
+
+    def to_axes(self, coordinates: Floats) -> Floats:
+        """The places along the cube's axes, which go on past the bounds."""
+        return (self._scaled(coordinates) - self._start) / self._width
+
+    def from_axes(self, places: Floats) -> Floats:
+        """The inverse of `to_axes`. It rounds nothing."""
+        values = self._start + places * self._width
+        return np.exp(values, out=values, where=self.log) if self._any_log else values
 
     def within(self, coordinates: Floats) -> Bools:
         inside: Bools = ((coordinates >= self.low) & (coordinates <= self.high)).all(axis=1)
@@ -208,7 +216,8 @@ class Variables:
     def _scaled(self, values: Floats) -> Floats:
         if not self._any_log:
             return values
-        return np.log(values, out=values.copy(), where=self.log)
+        positive = np.maximum(values, np.finfo(float).tiny)  # scatter may reach 0
+        return np.log(positive, out=values.copy(), where=self.log)
 
 
 def _bounds(variable: Variable) -> tuple[float, float]:

@@ -46,6 +46,11 @@ def method_memory(memory: Mapping[str, bytes]) -> engine.Memory:
     return from_arrays({name: load(memory[name]) for name in names})
 
 
+def tuning(memory: Mapping[str, bytes]) -> dict[str, bytes]:
+    """The stored arrays that the search's models are fitted with."""
+    return {name: content for name, content in memory.items() if name.startswith("assist.")}
+
+
 def pack_points(summary: engine.Summary) -> bytes:
     """The ideal point, the nadir and any extreme points, or nothing while there are none."""
     if summary.ideal is None or summary.nadir is None:

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from manyfront_server.engine.survival.ranking import nondominated
+from manyfront_server.engine.survival.ranking import nondominated, violation
 from manyfront_server.engine.types import Bools, Evidence, Floats, Formulas, Ints, Results
 from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.state.roles import Role
@@ -80,11 +80,6 @@ class Ledger:
         """The declared outputs, in the user's signs."""
         return self._results[:, -len(self.problem.outputs) :]
 
-    @property
-    def simulated(self) -> Floats:
-        """The outputs that were told, as `Problem.simulated` names them."""
-        return self.outputs[:, self.problem.is_simulated]
-
     @cached_property
     def objectives(self) -> Floats:
         """The objectives, with their signs turned so that all are minimised."""
@@ -93,6 +88,20 @@ class Ledger:
     @cached_property
     def feasible(self) -> Bools:
         return self.problem.feasible(self.coordinates, self.outputs)
+
+    @property
+    def competing(self) -> Bools:
+        """Which results compete for the front and for picks."""
+        return self.feasible
+
+    @property
+    def violations(self) -> Floats:
+        """How far each result is from meeting the constraints."""
+        return violation(self.problem.constraints(self.outputs))
+
+    def judged_by(self, name: str) -> Floats:
+        """The values of one output that the results are judged by."""
+        return self.outputs[:, self.problem.outputs.index(name)]
 
     @property
     def finished_rows(self) -> Floats:
@@ -126,19 +135,28 @@ class Ledger:
         )
 
     def _own_evidence(self, pending: Floats) -> Evidence:
-        failures = self.log[self._latest & (self._kinds == FAILED)]
-        failed = failures[:, 2 : -len(self.problem.outputs)]
-        variables = self.problem.variables
+        """The evidence at this fidelity. Runs around a design count as far as the models reach."""
+        problem, taught = self.problem, self.with_runs_around()
+        scatter, around = problem.scatter, taught.around != 0
+        kept = problem.searchable(taught.coordinates)
+        kept[around] = scatter.reaches(taught.coordinates[around])
+        coordinates, outputs = taught.coordinates[kept], taught.outputs[kept]
+        designs = problem.variables.to_cube(coordinates)
+        designs[around[kept]] = scatter.to_cube(coordinates[around[kept]])
+        failures = self.log[self._latest & (taught._kinds == FAILED)]
         return Evidence(
-            self.results(),
-            variables.to_cube(failed[variables.within(failed)]),
-            variables.to_cube(pending[variables.within(pending)]),
-            self._formulas(),
-            cost=float(self.problem.fidelities.costs[self.problem.coarseness]),
+            Results(
+                taught.ids[kept], designs, problem.objectives(outputs), problem.constraints(outputs)
+            ),
+            scatter.within_cube(failures[:, 2 : -len(problem.outputs)]),
+            scatter.within_cube(pending),
+            self._formulas(outputs[:, problem.is_simulated]),
+            cost=float(problem.fidelities.costs[problem.coarseness]),
+            around=tuple(taught.ids[around & kept].tolist()),
         )
 
-    def _formulas(self) -> Formulas | None:
-        """The objectives and constraints that are formulas, for the rows of `results`."""
+    def _formulas(self, simulated: Floats) -> Formulas | None:
+        """The objectives and constraints that are formulas, for results with these told outputs."""
         problem = self.problem
         names = problem.objective_names + problem.constraint_names
         needs = {
@@ -146,10 +164,7 @@ class Ledger:
             for column, name in enumerate(names)
             if name in problem.formulas.needs
         }
-        if not needs:
-            return None
-        simulated = self.simulated[problem.searchable(self.coordinates)]
-        return Formulas(simulated, needs, problem.from_simulated)
+        return Formulas(simulated, needs, problem.from_simulated) if needs else None
 
     def extends(self, earlier: "Ledger") -> bool:
         """Whether a ledger of the same log has only gained results since."""

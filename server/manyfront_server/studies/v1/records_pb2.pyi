@@ -283,6 +283,7 @@ class Notes(google.protobuf.message.Message):
     FAILURES_FIELD_NUMBER: builtins.int
     STEP_TIMES_FIELD_NUMBER: builtins.int
     FIDELITIES_FIELD_NUMBER: builtins.int
+    CONFIRMATIONS_FIELD_NUMBER: builtins.int
     phase: builtins.str
     """What the method is doing."""
     last_step: builtins.int
@@ -313,6 +314,10 @@ class Notes(google.protobuf.message.Message):
     def fidelities(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___FidelityNotes]:
         """With fidelities, one for each, by coarseness."""
 
+    @property
+    def confirmations(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___ConfirmationNotes]:
+        """The latest confirmations, the newest last."""
+
     def __init__(
         self,
         *,
@@ -325,11 +330,52 @@ class Notes(google.protobuf.message.Message):
         failures: collections.abc.Iterable[manyfront.v1.resources_pb2.FailureGroup] | None = ...,
         step_times: collections.abc.Iterable[manyfront.v1.resources_pb2.StepTime] | None = ...,
         fidelities: collections.abc.Iterable[global___FidelityNotes] | None = ...,
+        confirmations: collections.abc.Iterable[global___ConfirmationNotes] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["assistance", b"assistance"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["assistance", b"assistance", "direction_count", b"direction_count", "failures", b"failures", "fidelities", b"fidelities", "ideal", b"ideal", "last_step", b"last_step", "nadir", b"nadir", "phase", b"phase", "step_times", b"step_times"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["assistance", b"assistance", "confirmations", b"confirmations", "direction_count", b"direction_count", "failures", b"failures", "fidelities", b"fidelities", "ideal", b"ideal", "last_step", b"last_step", "nadir", b"nadir", "phase", b"phase", "step_times", b"step_times"]) -> None: ...
 
 global___Notes = Notes
+
+@typing.final
+class ConfirmationNotes(google.protobuf.message.Message):
+    """Which trials are the real runs that confirm one design's yield."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    TRIAL_FIELD_NUMBER: builtins.int
+    DEVIATIONS_FIELD_NUMBER: builtins.int
+    COVERED_FIELD_NUMBER: builtins.int
+    FIRST_IDS_FIELD_NUMBER: builtins.int
+    COUNTS_FIELD_NUMBER: builtins.int
+    trial: builtins.int
+    """The design's trial."""
+    covered: builtins.float
+    """The share of such draws that may be simulated."""
+    @property
+    def deviations(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """The standard deviation of each variable that they were drawn with."""
+
+    @property
+    def first_ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """The first id of each batch of runs."""
+
+    @property
+    def counts(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """How many runs each batch has."""
+
+    def __init__(
+        self,
+        *,
+        trial: builtins.int = ...,
+        deviations: collections.abc.Iterable[builtins.float] | None = ...,
+        covered: builtins.float = ...,
+        first_ids: collections.abc.Iterable[builtins.int] | None = ...,
+        counts: collections.abc.Iterable[builtins.int] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["counts", b"counts", "covered", b"covered", "deviations", b"deviations", "first_ids", b"first_ids", "trial", b"trial"]) -> None: ...
+
+global___ConfirmationNotes = ConfirmationNotes
 
 @typing.final
 class FidelityNotes(google.protobuf.message.Message):
@@ -566,6 +612,22 @@ class BackupPart(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class TuningEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.bytes
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.bytes = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     FORMAT_FIELD_NUMBER: builtins.int
     PART_FIELD_NUMBER: builtins.int
     LAST_FIELD_NUMBER: builtins.int
@@ -575,6 +637,7 @@ class BackupPart(google.protobuf.message.Message):
     STEPS_FIELD_NUMBER: builtins.int
     NOTES_FIELD_NUMBER: builtins.int
     UID_FIELD_NUMBER: builtins.int
+    TUNING_FIELD_NUMBER: builtins.int
     format: builtins.int
     """The store's format version."""
     part: builtins.int
@@ -603,6 +666,10 @@ class BackupPart(google.protobuf.message.Message):
     def notes(self) -> global___Notes:
         """In the first part."""
 
+    @property
+    def tuning(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.bytes]:
+        """In the first part of a study that is judged by estimates: its models' tuning, as it is stored."""
+
     def __init__(
         self,
         *,
@@ -615,8 +682,9 @@ class BackupPart(google.protobuf.message.Message):
         steps: collections.abc.Iterable[builtins.bytes] | None = ...,
         notes: global___Notes | None = ...,
         uid: builtins.int = ...,
+        tuning: collections.abc.Mapping[builtins.str, builtins.bytes] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["definition", b"definition", "notes", b"notes", "progress", b"progress"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["definition", b"definition", "format", b"format", "last", b"last", "notes", b"notes", "part", b"part", "progress", b"progress", "records", b"records", "steps", b"steps", "uid", b"uid"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["definition", b"definition", "format", b"format", "last", b"last", "notes", b"notes", "part", b"part", "progress", b"progress", "records", b"records", "steps", b"steps", "tuning", b"tuning", "uid", b"uid"]) -> None: ...
 
 global___BackupPart = BackupPart

@@ -18,7 +18,7 @@ _FOLLOWING = {1: "rises with {}", -1: "falls as {} rises", 0: "changes with {}"}
 def explain(snapshot: Snapshot) -> pb.ExplainResponse:
     """Returns the part of an explanation that is about the best designs."""
     ledger, problem = snapshot.ledger, snapshot.ledger.problem
-    rows = traits.best_rows(ledger.objectives, ledger.feasible, snapshot.front)
+    rows = traits.best_rows(ledger.objectives, ledger.competing, snapshot.front)
     response = pb.ExplainResponse(best_designs=len(rows))
     if not len(rows):
         text = "There are too few feasible results to say what the best designs share."

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from manyfront.v1 import explanation_pb2 as pb
-from manyfront_server.studies.reads.fitted import MOST_OUTPUTS, Fitted
+from manyfront_server.studies.limits import MODELLED_OUTPUTS
+from manyfront_server.studies.reads.fitted import Fitted
 from manyfront_server.studies.reads.words import amount, between, series
 
 if TYPE_CHECKING:
@@ -175,7 +176,7 @@ def _how_good(outputs: list[pb.OutputExplanation], fitted: Fitted) -> list[str]:
         sentences = [f"The models predict {'; '.join(clauses)}."]
     if fitted.left_out:
         sentences.append(
-            f"At most {MOST_OUTPUTS} outputs are modelled. That leaves out those whose limits are "
-            f"broken least often: {series(fitted.left_out)}."
+            f"At most {MODELLED_OUTPUTS} outputs are modelled. That leaves out those whose limits "
+            f"are broken least often: {series(fitted.left_out)}."
         )
     return sentences

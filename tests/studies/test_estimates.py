@@ -1,0 +1,198 @@
+"""Studies with `[robust]` or `noisy`, whose designs are judged by estimates."""
+
+import math
+import random
+from collections import Counter
+from statistics import NormalDist
+
+import pytest
+
+import manyfront
+
+CHANCE = NormalDist().cdf
+X = {"low": 0.0, "high": 1.0}
+ROBUST = {
+    "seed": 1,
+    "budget": 48,
+    "variables": {
+        "x": X | {"sigma": 0.03},
+        "y": X | {"step": 0.05, "sigma": 0.04},
+        "load": {"low": 10.0, "high": 10.0, "sigma": "1%"},
+    },
+    "objectives": {"cost": "minimize", "reach": "maximize"},
+    "constraints": {"margin": {"min": 0.0}},
+    "robust": {"yield": 0.9},
+}
+
+
+def part(params):
+    x, y, load = params["x"], params["y"], params["load"]
+    return {"cost": y + 20 * (x - 0.5) ** 2, "reach": x, "margin": y - x / 2 - (load - 10) / 2}
+
+
+def true_yield(params):
+    return CHANCE(part(params)["margin"] / math.hypot(0.04, 0.015, 0.05))
+
+
+def run(study, simulate, rounds=1000):
+    """Asks and tells eight at a time, so that the designs are the same on every run."""
+    for _ in range(rounds):
+        if not (trials := study.ask(8)):
+            break
+        study.tell_many({trial.id: simulate(trial.inputs) for trial in trials})
+
+
+def judged(study):
+    return [(trial.id, trial.estimates) for trial in study.front()]
+
+
+@pytest.fixture(scope="module")
+def robust(server):
+    with manyfront.connect(server.address) as client:
+        study = client.create_study(ROBUST | {"name": "estimates-robust"})
+        run(study, part)
+        yield study
+
+
+@pytest.fixture
+def copy(robust, client, name, tmp_path):
+    robust.backup(tmp_path / "backup")
+    return client.restore(tmp_path / "backup", name=name)
+
+
+def test_the_front_has_the_wanted_yield_and_keeps_results_apart_from_estimates(robust):
+    front = robust.front()
+    assert len(front) >= 5
+    for trial in front:
+        assert (trial.params["load"], trial.around, trial.feasible) == (10, None, True)
+        assert trial.outputs == part(trial.params)
+        assert trial.estimates["cost"] == pytest.approx(trial.outputs["cost"] + 0.018, abs=1e-3)
+        assert trial.estimates["reach"] == pytest.approx(trial.outputs["reach"], abs=1e-3)
+        assert trial.estimates["yield"] == pytest.approx(true_yield(trial.params), abs=0.02)
+        assert trial.estimates["yield"] >= 0.9
+        assert trial.estimate_errors.keys() == trial.estimates.keys()
+        assert trial.spreads["margin"] == pytest.approx(math.hypot(0.04, 0.015, 0.05), rel=0.05)
+    assert robust.tolerance(front[0].id).yield_ == pytest.approx(front[0].estimates["yield"])
+
+
+def test_runs_around_designs_vary_the_fixed_variable_within_the_bounds(robust):
+    trials = robust.trials()
+    around = [trial for trial in trials if trial.around]
+    assert len(trials) == robust.status().counts.spent == 48
+    loads = [trial.params["load"] for trial in around]
+    assert min(loads) < 9.9 < 10.1 < max(loads)
+    assert all(0 <= trial.params[name] <= 1 for trial in around for name in "xy")
+    assert not any(trial.estimates for trial in around)
+    assert {trial.params["load"] for trial in trials if not trial.around} == {10}
+
+
+def test_picks_and_convergence_go_by_the_estimates(robust):
+    front = robust.front()
+    assert robust.pick()[0] in front
+    assert {trial.id for trial in robust.population(preferred=True)} <= {t.id for t in front}
+    (safe,) = robust.pick(limits={"yield": {"min": 0.99}})
+    assert safe.estimates["yield"] >= 0.99
+    costs = [trial.estimates["cost"] for trial in front]
+    gain = robust.convergence()
+    assert (gain.front_size, gain.front_range["cost"]) == (len(front), (min(costs), max(costs)))
+
+
+def test_confirming_runs_move_no_estimate_of_the_front(robust, copy):
+    assert judged(copy) == judged(robust)
+    pick = copy.pick()[0]
+    copy.confirm(pick.id, 16, past_bounds=True)
+    run(copy, lambda params: part(params) | {"margin": -1.0})
+    assert (judged(copy), copy.pick()[0]) == (judged(robust), pick)
+    taught = copy.tolerance(pick.id)
+    assert taught.confirmation.passed == 0
+    assert taught.yield_ < 0.5
+
+    copy.update(budget=65)  # the search goes on, with all that it has learned
+    run(copy, part)
+    assert pick.id not in [trial.id for trial in copy.front()]
+
+
+def test_amending_judges_the_same_results_anew(copy):
+    assert copy.amend(copy.status().spec | {"robust": {"yield": 0.99}}) == ["robust"]
+    assert min(true_yield(trial.params) for trial in copy.front()) > 0.985
+    copy.update(robust=None)
+    assert not any(trial.estimates or trial.around for trial in copy.front())
+    copy.update(robust={})
+    assert min(trial.estimates["yield"] for trial in copy.front()) >= 0.95
+    assert "assist_until" not in copy.status().algorithm
+
+
+def test_a_killed_server_and_a_second_one_go_on_alike(robust, start_server, redis_url, name):
+    first, second = start_server("--redis", redis_url), start_server("--redis", redis_url)
+    with manyfront.connect(first.address) as one, manyfront.connect(second.address) as other:
+        run(one.create_study(ROBUST | {"name": name}), part, rounds=4)
+        assert judged(one.study(name)) == judged(other.study(name)) != []
+        first.kill()
+        run(study := other.study(name), part)
+        assert [t.params for t in study.trials()] == [t.params for t in robust.trials()]
+        assert judged(study) == judged(robust)
+
+
+def test_with_too_few_results_nothing_is_estimated(client, name):
+    study = client.create_study(ROBUST | {"name": name, "noisy": True})
+    assert (study.front(), study.status().noise) == ([], {})
+    (trial,) = study.ask()
+    study.tell(trial.id, part(trial.params))
+    assert (study.front(), study.nearest_misses(), study.trial(1).estimates) == ([], [], {})
+    assert study.convergence().front_size == 0
+
+
+def test_formulas_cases_rules_and_a_named_method_go_with_robust(client, name):
+    study = client.create_study(
+        {
+            "name": name,
+            "seed": 1,
+            "budget": 40,
+            "variables": {"x": X | {"sigma": 0.05}, "y": X | {"sigma": 0.05}},
+            "cases": {"light": {"load": 0.2}, "heavy": {"load": 0.4}},
+            "formulas": {"size": "x + y", "worst": "min(margin)"},
+            "objectives": {"size": "minimize", "worst": "maximize"},
+            "constraints": {"margin": {"min": 0.0}},
+            "rules": {"room": {"formula": "x * y", "max": 0.5}},
+            "algorithm": {"name": "nsga2"},
+            "robust": {"yield": 0.9},
+        }
+    )
+    run(study, lambda it: {"margin.light": it["x"] - 0.2, "margin.heavy": it["x"] - 0.4})
+    assert all(trial.params["x"] * trial.params["y"] <= 0.5 + 1e-9 for trial in study.trials())
+    front = study.front()
+    assert front
+    for trial in front:
+        chance = CHANCE((trial.params["x"] - 0.4) / 0.05)
+        assert trial.estimates["yield"] == pytest.approx(chance, abs=0.01)
+        assert trial.spreads["size"] == pytest.approx(0.05 * 2**0.5, rel=0.05)
+
+
+def test_a_noisy_study_repeats_designs_and_shows_each_once(client, name):
+    noise = random.Random(1)
+
+    def truth(params):
+        return {"f": params["x"] + params["y"], "g": 5 - params["x"] + params["y"]}
+
+    def simulate(params):
+        return {
+            "f": noise.gauss(truth(params)["f"], 0.1),
+            "g": noise.gauss(truth(params)["g"], 0.2),
+        }
+
+    spec = {"name": name, "seed": 1, "budget": 72, "noisy": True, "variables": {"x": X, "y": X}}
+    study = client.create_study(spec | {"objectives": {"f": "minimize", "g": "minimize"}})
+    run(study, simulate)
+    trials, front = study.trials(), study.front()
+    runs = Counter(tuple(trial.params.values()) for trial in trials)
+    assert max(runs.values()) > 1
+    assert len({tuple(trial.params.values()) for trial in front}) == len(front) > 2
+    picks = study.pick(100, limits={"x": {"min": 0.2}})
+    assert len({tuple(trial.params.values()) for trial in picks}) == len(picks)
+    assert study.status().noise == pytest.approx({"f": 0.1, "g": 0.2}, rel=0.5)
+
+    def error(values):
+        return sum(abs(values(t)[key] - truth(t.params)[key]) for t in front for key in "fg")
+
+    assert error(lambda trial: trial.estimates) < error(lambda trial: trial.outputs) / 2
+    assert not any("yield" in trial.estimates or trial.spreads for trial in front)
