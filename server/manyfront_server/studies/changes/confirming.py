@@ -80,7 +80,7 @@ def _parts(
     kept = np.ones(len(parts), bool)
     if problem.rules:
         broken, undefined = problem.rules.breaches(parts)
-        kept = ~undefined.any(axis=1) & (past_bounds | ~broken.any(axis=1))
+        kept &= ~undefined.any(axis=1) & (past_bounds | ~broken.any(axis=1))
     if not past_bounds:
         kept &= (problem.scatter.clip(parts) == parts)[:, centre.deviations > 0].all(axis=1)
     return np.asarray(parts[kept])
