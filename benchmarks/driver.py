@@ -1,7 +1,7 @@
 """Runs a study in this process, calling the engine as the service does."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,12 @@ def continuous(variables: int) -> engine.Space:
     return engine.Space(np.zeros(variables, dtype=np.int64), np.zeros(variables, dtype=bool))
 
 
+def between(low: Floats, high: Floats) -> engine.Space:
+    """The space that the service makes of continuous variables with these bounds."""
+    ratios = np.divide(high, low, out=np.ones(len(low)), where=low > 0)
+    return replace(continuous(len(low)), log_ratios=np.log(ratios))
+
+
 def from_pymoo(problem) -> Problem:
     """A pymoo problem with continuous variables and no equality constraints."""
     low, width = problem.xl, problem.xu - problem.xl
@@ -36,7 +42,7 @@ def from_pymoo(problem) -> Problem:
         )
         return objectives, constraints
 
-    return Problem(evaluate, continuous(problem.n_var), problem.n_obj, problem.n_ieq_constr)
+    return Problem(evaluate, between(low, problem.xu), problem.n_obj, problem.n_ieq_constr)
 
 
 class Study:

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from pymoo.problems import get_problem
 
-from benchmarks.driver import Problem, continuous, from_pymoo
+from benchmarks.driver import Problem, between, continuous, from_pymoo
 from benchmarks.savings import solvers, synthetic
 from manyfront_server.engine import Floats
 
@@ -98,7 +98,7 @@ def _by_row(
         rows = np.array([outputs(row) for row in low + designs * (high - low)])
         return rows[:, :objectives], rows[:, objectives:]
 
-    return Problem(evaluate, continuous(len(low)), objectives, limits)
+    return Problem(evaluate, between(low, high), objectives, limits)
 
 
 def _real_world(name: str) -> Case:

@@ -33,11 +33,14 @@ class Space:
         unordered: (variables,) true where the values have no order.
         repair: moves (designs, variables) to the nearest designs that can be built, keeping the
             shape. It is applied after the engine's own snapping to levels.
+        log_ratios: (variables,) log(high / low) where a positive quantity runs evenly from low to
+            high, else 0. The models expect such a size to act by its logarithm.
     """
 
     levels: Ints
     unordered: Bools
     repair: Callable[[Floats], Floats] | None = None
+    log_ratios: Floats | None = None
 
 
 @dataclass(frozen=True)

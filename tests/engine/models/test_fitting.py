@@ -146,3 +146,15 @@ def test_hyperparameters_are_kept_until_the_results_have_grown():
     assert not np.array_equal(
         fitting.fit(*data, memory, 60)[1].hyperparameters, memory.hyperparameters
     )
+
+
+def test_sizes_are_expected_to_act_by_their_logarithms():
+    def sag(designs):
+        return (1 / (0.2 * (1 + 14 * designs))).sum(axis=1)
+
+    designs, unseen = cube(24, 8), np.random.default_rng(1).random((200, 8))
+    errors = []
+    for warps in 0.0, np.full(8, np.log(15)):
+        model, _ = fitting.fit(designs, np.zeros(24), sag(designs), None, 24, warps)
+        errors.append(np.abs(model.quantiles(unseen, np.zeros(1))[0] - sag(unseen)).mean())
+    assert errors[1] < errors[0] / 2

@@ -32,7 +32,12 @@ _GOOD_ENOUGH = 0.002  # a model with less error than this meets no challenger
 
 
 def fit(
-    inputs: Floats, remoteness: Floats, values: Floats, memory: TunedModel | None, finished: int
+    inputs: Floats,
+    remoteness: Floats,
+    values: Floats,
+    memory: TunedModel | None,
+    finished: int,
+    usual_warps: Floats | float = 0.0,
 ) -> tuple[Model, TunedModel | None]:
     """Returns the model of one output, and the memory for its next fit.
 
@@ -42,6 +47,7 @@ def fit(
         values: (rows,) the output.
         memory: what the last fit returned; None at first.
         finished: the count of finished trials now.
+        usual_warps: as `training.usual_warps` gives them.
     """
     lowest = values.min()  # what differs from it by rounding alone is the same
     values = np.where(values - lowest < ROUNDING * (np.median(values) - lowest), lowest, values)
@@ -51,7 +57,8 @@ def fit(
         exact = polynomial.exact(inputs, values, floor)
     if exact is not None:
         return exact, memory
-    return _best_regression(inputs, remoteness, values, floor, memory, finished)
+    guess = first_guess(inputs.shape[1], usual_warps)
+    return _best_regression(guess, inputs, remoteness, values, floor, memory, finished)
 
 
 def floor_of(values: Floats) -> float:
@@ -65,6 +72,7 @@ def floor_of(values: Floats) -> float:
 
 
 def _best_regression(
+    guess: Hyperparameters,
     inputs: Floats,
     remoteness: Floats,
     values: Floats,
@@ -90,13 +98,14 @@ def _best_regression(
         except LinAlgError:
             return None
 
-    guess = first_guess(inputs.shape[1])
     if memory is None:
         transform = "log" if values.mean() > np.median(values) else "mirrored log"
         kernel, rounds, hyper, steps = KERNELS[0], 0, guess, _COLD_STEPS
     else:
         transform, kernel, rounds = memory.transform, memory.kernel, memory.rounds
-        hyper = Hyperparameters.from_vector(memory.hyperparameters, inputs.shape[1])
+        hyper = Hyperparameters.from_vector(
+            memory.hyperparameters, inputs.shape[1], guess.usual_warps
+        )
         steps = _WARM_STEPS if _tuning_is_due(memory, finished) else 0
 
     best = attempt(transform, kernel, hyper, steps)
@@ -135,12 +144,14 @@ def _challenger(
         return transform, kernel, sharpened(tuned), _COLD_STEPS
     # A flag would get any of the planes that part its few values, and too much trust in it.
     if turn == 2 and len(np.unique(values)) > FEW_VALUES:
-        start = directed(inputs, model.transform.apply(values, tuned.log_offset))
+        start = directed(inputs, model.transform.apply(values, tuned.log_offset), tuned.usual_warps)
         return transform, kernel, start, _COLD_STEPS
     if turn in (2, 4):
         return transform, KERNELS[1 - KERNELS.index(kernel)], tuned, _WARM_STEPS
     # Over two cycles, both of the other transforms get both starts.
     names = list(TRANSFORMS)
     other = names[(names.index(transform) + 1 + (cycle + turn) % 2) % len(names)]
-    start = replace(tuned, log_offset=1.0) if turn else first_guess(inputs.shape[1])
+    start = (
+        replace(tuned, log_offset=1.0) if turn else first_guess(inputs.shape[1], tuned.usual_warps)
+    )
     return other, kernel, start, _COLD_STEPS

@@ -1,6 +1,6 @@
 """The hyperparameters of a Gaussian process, their bounds and their prior."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from manyfront_server.engine.types import Floats
 
 _PER_INPUT = ("log_inverse_lengths", "warps", "log_trend_weights", "direction")  # are arrays
 _RIDGE = 0.1  # keeps a regression on fewer results than inputs solvable
+# A stronger warp puts an input's bound far from results that lie within a thousandth of it.
+_MOST_WARP, _MOST_USUAL_WARP = 6.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Hyperparameters:
         log_bowl: the size of the curvature that all inputs share, beside each one's own.
         log_kinks: the variance of the main effects that may have kinks.
         direction: (inputs,) a further axis of the radial kernel, at any angle. 0 leaves it out.
+        usual_warps: the centre of the prior of `warps`. It is not tuned, and not in `vector`.
     """
 
     log_inverse_lengths: Floats
@@ -45,19 +48,22 @@ class Hyperparameters:
     log_bowl: float
     log_kinks: float
     direction: Floats
+    usual_warps: Floats | float = 0.0
 
     @property
     def vector(self) -> Floats:
         """All the values in one array, as the optimizer takes them."""
-        return np.hstack(list(vars(self).values()))
+        return np.hstack([getattr(self, name) for name in _KINDS])
 
     @staticmethod
-    def from_vector(vector: Floats, inputs: int) -> "Hyperparameters":
+    def from_vector(
+        vector: Floats, inputs: int, usual_warps: Floats | float = 0.0
+    ) -> "Hyperparameters":
         """Returns those in a `vector`. Fields that an older one lacks get their first guess."""
         vector = np.concatenate([vector, _guess(inputs)[len(vector) :]])
         parts = zip(_KINDS, np.split(vector, np.cumsum(_sizes(inputs))), strict=False)
         values: list[Any] = [part if name in _PER_INPUT else part[0] for name, part in parts]
-        return Hyperparameters(*values)
+        return replace(Hyperparameters(*values), usual_warps=usual_warps)
 
 
 # The step is the unit that the optimizer works in. L-BFGS starts from one step for all, and has no
@@ -65,7 +71,7 @@ class Hyperparameters:
 _KINDS = {
     # first guess, lower bound, upper bound, width of the prior, step
     "log_inverse_lengths": (0.3, -7.0, 3.5, 1.5, 1.0),
-    "warps": (0.0, -12.0, 12.0, 0.7, 1.5),
+    "warps": (0.0, -_MOST_WARP, _MOST_WARP, 0.7, 1.5),
     "log_trend_weights": (0.0, -8.0, 4.0, 0.5, 1.0),
     "log_remote_noise": (1.0, -5.0, 12.0, 3.0, 2.0),
     "log_roughness": (0.0, -7.0, 7.0, 3.0, 2.0),
@@ -77,7 +83,7 @@ _KINDS = {
     "log_kinks": (-3.0, -20.0, 6.0, 4.0, 3.0),
     "direction": (0.0, -100.0, 100.0, 1.0, 2.0),
 }
-_GUESS, _LOW, _HIGH, _WIDTH, _STEP = np.array([_KINDS[f.name] for f in fields(Hyperparameters)]).T
+_GUESS, _LOW, _HIGH, _WIDTH, _STEP = np.array(list(_KINDS.values())).T
 
 
 def _sizes(inputs: int) -> list[int]:
@@ -94,14 +100,15 @@ def bounds_and_steps(inputs: int) -> tuple[Floats, Floats, Floats]:
     return _vector(_LOW, inputs), _vector(_HIGH, inputs), _vector(_STEP, inputs)
 
 
-def first_guess(inputs: int) -> Hyperparameters:
+def first_guess(inputs: int, usual_warps: Floats | float = 0.0) -> Hyperparameters:
     """Returns the centre of the prior. Its length scales grow with the cube's diagonal."""
-    return Hyperparameters.from_vector(_guess(inputs), inputs)
+    return Hyperparameters.from_vector(_guess(inputs, usual_warps), inputs, usual_warps)
 
 
-def _guess(inputs: int) -> Floats:
+def _guess(inputs: int, usual_warps: Floats | float = 0.0) -> Floats:
     vector = _vector(_GUESS, inputs)
     vector[:inputs] -= 0.5 * np.log(inputs)
+    vector[inputs : 2 * inputs] = np.minimum(usual_warps, _MOST_USUAL_WARP)
     return vector
 
 
@@ -110,13 +117,13 @@ def sharpened(tuned: Hyperparameters) -> Hyperparameters:
 
     Tuning seldom gets there alone, as it first explains such detail away as noise.
     """
-    guess = first_guess(len(tuned.warps))
+    guess = first_guess(len(tuned.warps), tuned.usual_warps)
     log_inverse_lengths = guess.log_inverse_lengths - 1.5
     log_inverse_lengths[(tuned.log_inverse_lengths + tuned.log_trend_weights).argmax()] = 2.0
     return replace(guess, log_inverse_lengths=log_inverse_lengths)
 
 
-def directed(inputs: Floats, values: Floats) -> Hyperparameters:
+def directed(inputs: Floats, values: Floats, usual_warps: Floats | float = 0.0) -> Hyperparameters:
     """Returns a start whose direction is that in which the (rows,) values rise.
 
     Tuning never gets there alone, as a direction of 0 has no slope.
@@ -124,17 +131,18 @@ def directed(inputs: Floats, values: Floats) -> Hyperparameters:
     centred, width = inputs - inputs.mean(axis=0), inputs.shape[1]
     slope = np.linalg.solve(centred.T @ centred + _RIDGE * np.eye(width), centred.T @ values)
     size = max(float(np.linalg.norm(slope)), TINY)
-    return replace(first_guess(width), direction=0.5 * np.sqrt(width) * (slope / size))
+    guess = first_guess(width, usual_warps)
+    return replace(guess, direction=0.5 * np.sqrt(width) * (slope / size))
 
 
 def negative_log_prior(hyper: Hyperparameters) -> tuple[float, Floats]:
     """Returns minus the log prior, and its gradient as a vector.
 
     It is Student's t with three degrees of freedom around the first guess: the inputs are alike and
-    unwarped until the data say otherwise. What the lengths have in common has a normal prior.
+    warped as usual until the data say otherwise. What the lengths share has a normal prior.
     """
     inputs = len(hyper.warps)
-    offsets = hyper.vector - _guess(inputs)
+    offsets = hyper.vector - _guess(inputs, hyper.usual_warps)
     common = offsets[:inputs].mean()
     offsets[:inputs] -= common
     widths = _vector(_WIDTH, inputs)

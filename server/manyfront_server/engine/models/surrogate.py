@@ -103,7 +103,8 @@ def fit(plan: Plan, state: State, evidence: Evidence) -> tuple[Surrogate, Memory
     tuned, finished = dict(state.memory.models), len(evidence.results) + len(evidence.failed)
 
     def model_of(name: str, inputs: Floats, remoteness: Floats, values: Floats) -> fitting.Model:
-        model, kept = fitting.fit(inputs, remoteness, bounded(values), tuned.get(name), finished)
+        data, warps = (inputs, remoteness, bounded(values)), training.usual_warps(plan.space)
+        model, kept = fitting.fit(*data, tuned.get(name), finished, warps)
         if kept is not None:
             tuned[name] = kept
         return model

@@ -42,6 +42,13 @@ def encode(space: Space, designs: Floats) -> Floats:
     return np.hstack(parts)
 
 
+def usual_warps(space: Space) -> Floats | float:
+    """Returns for each input of `encode` the warp that puts it on a logarithmic scale, or 0."""
+    if space.log_ratios is None:
+        return 0.0
+    return np.pad(space.log_ratios[~space.unordered], (0, space.levels[space.unordered].sum()))
+
+
 def decode(space: Space, inputs: Floats) -> Floats:
     """Returns the (designs, variables) that `encode` made these inputs of."""
     if not space.unordered.any():

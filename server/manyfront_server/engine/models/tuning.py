@@ -34,7 +34,7 @@ def tune(
 
     def objective(point: Floats) -> tuple[float, Floats]:
         nonlocal best, lowest
-        tried = Hyperparameters.from_vector(point * step, inputs.shape[1])
+        tried = Hyperparameters.from_vector(point * step, inputs.shape[1], hyper.usual_warps)
         try:
             value, gradient = negative_log_posterior(
                 tried, kernel, transform, inputs, fixed, remoteness, values

@@ -78,7 +78,7 @@ class Problem:
         variables = self.variables
         uneven = (variables.discrete & (variables.levels == 0)).any()
         repair = self._repair if self.rules or uneven else None
-        return Space(variables.levels, variables.unordered, repair)
+        return Space(variables.levels, variables.unordered, repair, variables.log_ratios)
 
     @cached_property
     def scatter(self) -> Scatter:

@@ -88,6 +88,12 @@ class Variables:
         return np.where(even | self._fixed, self._counts, 0).astype(np.int64)
 
     @property
+    def log_ratios(self) -> Floats:
+        """The logarithm of high / low of each positive range, as `engine.Space` takes them."""
+        sizes = (self._start > 0) & ~self.log & ~self._fixed
+        return np.log1p(np.divide(self._width, self._start, out=self.low * 0, where=sizes))
+
+    @property
     def size(self) -> float:
         """How many designs there are."""
         if not (self.discrete | self._fixed).all():
