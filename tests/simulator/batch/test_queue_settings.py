@@ -28,6 +28,11 @@ def _slurms_commands(project, monkeypatch):
         ('system = "slurm", options = ["-p long"]', "there is no shell"),
         ('system = "slurm", options = ["--array=1-4"]', "must be one job"),
         ('system = "slurm", options = ["-Jmine"]', "must be one job"),
+        ('system = "slurm", options = ["-HJmine"]', "must be one job"),
+        ('system = "slurm", options = ["--arr=1-4"]', "must be one job"),
+        ('system = "slurm", options = ["--job", "mine"]', "must be one job"),
+        ('system = "slurm", options = ["--cluster=other"]', "must be one job"),
+        ('system = "slurm", options = ["--sig=USR1"]', "would pass for a result"),
         ('system = "slurm", options = ["--ntasks=<<cores>>"]', "queue.options: '<<cores>>'"),
         ('system = "slurm", options = ["--signal=USR1@60"]', "would pass for a result"),
         ('system = "slurm", poll = "2d"', "queue.poll"),
@@ -40,6 +45,12 @@ def _slurms_commands(project, monkeypatch):
 def test_a_wrong_queue_is_refused_before_anything_runs(project, keys, words):
     with pytest.raises(InvalidError, match=re.escape(words)):
         project.write("", f"queue = {{ {keys} }}").simulator()
+
+
+def test_options_that_only_look_like_refused_ones_are_taken(project):
+    options = ["--wait-all-nodes=1", "--cluster-constraint=a", "--time=5", "-pmain", "-AJM", "-H"]
+    table = f'queue = {{ system = "slurm", options = {options} }}'
+    assert project.write("", table).simulator().steps[0].queue.options == options
 
 
 def test_a_machine_that_cannot_submit_says_so(project, monkeypatch):

@@ -21,9 +21,10 @@ QUEUE_KEYS = ("system", "options", "poll", *_COMMANDS)
 _POLL = 10.0
 # With these, a step would not be the one job that the list shows under the name it was given.
 _REFUSED_OPTIONS = {
-    "slurm": r"-[aJMW].*|--(array|job-name|clusters?|wait|wrap|test-only)(=.*)?",
+    "slurm": r"-[HOQsv]*[aJMW].*",  # letters that take no value may stand before one
     "sge": r"-(t|N|sync|b|verify)",
 }
+_REFUSED_LONG_OPTIONS = ("--array", "--job-name", "--clusters", "--wait", "--wrap", "--test-only")
 
 
 @dataclass(frozen=True)
@@ -106,12 +107,13 @@ def _options(value: object, path: str, system: str) -> list[str]:
     words = fields.to_list(value, path)
     options = [str(w) if type(w) in (int, float) else fields.to_text(w, path) for w in words]
     for option in options:
-        if system and re.fullmatch(_REFUSED_OPTIONS[system], option):
+        refused = system == "slurm" and _abbreviates(option, *_REFUSED_LONG_OPTIONS)
+        if refused or (system and re.fullmatch(_REFUSED_OPTIONS[system], option)):
             raise InvalidError(
                 f"{path} cannot hold {option!r}: a step must be one job, which the worker names,"
                 " submits and finds again in this cluster's queue"
             )
-        if system == "slurm" and option.partition("=")[0] == "--signal":
+        if system == "slurm" and _abbreviates(option, "--signal"):
             raise InvalidError(
                 f"{path} cannot hold {option!r}: what a solver writes when it is signalled would"
                 " pass for a result. Use `timeout` to end a run early."
@@ -122,3 +124,9 @@ def _options(value: object, path: str, system: str) -> list[str]:
                 " own"
             )
     return options
+
+
+def _abbreviates(option: str, *names: str) -> bool:
+    """Return whether the option is one of these, or a start of one, which sbatch takes too."""
+    given = option.partition("=")[0]
+    return len(given) > len("--") and any(name.startswith(given) for name in names)
