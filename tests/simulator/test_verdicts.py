@@ -136,3 +136,16 @@ def test_the_docs_signs_of_failure_are_heeded(project):
         ("echo no license > job.msg", FAULT_MACHINE),
     ]:
         assert project.write(f"{RESULT}; {script}", table).once().failure.fault == fault
+
+
+@pytest.mark.parametrize(
+    ("script", "fault"),
+    [
+        ("echo ERROR; echo no seat", FAULT_MACHINE),
+        ("echo ERROR; sleep 0.8; echo no seat; sleep 600", FAULT_MACHINE),
+        ("trap 'echo no seat' TERM; echo ERROR; sleep 600", FAULT_DESIGN),
+    ],
+)
+def test_a_licence_line_outweighs_the_general_error_before_it(project, script, fault):
+    table = "failures = ['ERROR', { pattern = 'no seat', fault = 'licence' }]"
+    assert project.write(script, table).once().failure.fault == fault

@@ -126,6 +126,21 @@ def test_a_solver_that_exits_politely_at_preemptions_signal_is_not_believed(
     assert (trial.outputs, trial.attempt) == ({"f": 1}, 1)
 
 
+def test_a_solver_that_exits_politely_at_a_signal_to_its_step_is_not_believed(
+    slurm, project, in_background
+):
+    (project.folder / "solver.sh").write_text(
+        f"trap 'echo f 99 > results.json; exit' TERM; {SOLVE}"
+    )
+    project.write('export HERE; srun sh "$HERE/solver.sh"; exit 0', QUEUE)
+    finish = in_background()
+    slurm.machine.run("scancel", "--signal=TERM", job(project))
+    job(project, 2)
+    (project.folder / "go").touch()
+    (trial,) = finish().trials()
+    assert (trial.outputs, trial.attempt) == ({"f": 1}, 2)
+
+
 def test_check_names_an_option_that_slurm_refuses(slurm, project):
     project.write(SOLVE, QUEUE.replace("poll", 'options = ["--partition=nowhere"], poll'))
     check = project.start("check", project.file)

@@ -1,5 +1,6 @@
 """Decides whether a step that has ended passed or failed, and whose fault a failure is."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -29,6 +30,7 @@ _FAULTS = {
 _CANNOT_START = (126, 127)  # a shell's or the loader's codes for a missing program or library
 _DAKOTA_CRASH = 255
 _DISK_FULL = re.compile("No space left on device|Disk quota exceeded|not enough space on the disk")
+_STEP_CANCELLED = re.compile(r"\*\*\* STEP \S+ ON \S+ CANCELLED AT ")  # Slurm's, at SIGTERM
 _LOG_TAIL = 2000  # characters of each log
 
 
@@ -66,6 +68,12 @@ def judge(simulator: Simulator, stage: Stage, run_folder: Path, ending: Exit) ->
         if ending.leftovers and ending.how == "exited":
             advice = "The program left processes running, which were ended: it must wait for them."
             verdict = Verdict("unclear", f"{error}\n{advice}")
+    if not verdict.fault and step.queue and _srun_was_cancelled(step, folder):
+        return Verdict(
+            "machine",
+            f"Slurm cancelled what ran under srun, as {step.logs[1]} says, so it may be unfinished"
+            "\nIf your script ends an srun on purpose, send that one's standard error elsewhere.",
+        )
     if ending.code and verdict.fault == "unclear":
         last = _last_line(logs[1]) or _last_line(logs[0])
         words = f": {last[:200]}" if last else ""
@@ -74,8 +82,11 @@ def judge(simulator: Simulator, stage: Stage, run_folder: Path, ending: Exit) ->
 
 
 def find_failure(step: Step, folder: Path, signs: Iterable[Sign]) -> Verdict | None:
-    """Return the meaning of the first of these signs that shows in the step's files."""
-    for sign in signs:
+    """Return the meaning of the first of these signs that shows in the step's files.
+
+    Those of a licence come first, since a solver that lacks one reports a general error too.
+    """
+    for sign in sorted(signs, key=lambda sign: sign.fault != "licence"):
         if found := _find(step, folder, sign):
             return _meaning(sign, f"{found[0]} says {quote(found[1])}")
     return None
@@ -137,6 +148,13 @@ def _read(simulator: Simulator, stage: Stage, folder: Path, ending: Exit) -> Ver
         advice = f'If it exits so after a good run, set exit_codes = {{ {ending.code} = "ok" }}.'
         raise FileError(f"Its outputs do not count. {advice if ending.code > 0 else ''}")
     return Verdict(outputs=outputs)
+
+
+def _srun_was_cancelled(step: Step, folder: Path) -> bool:
+    """Return whether srun's programs were told to stop, which the job itself does not hear."""
+    with contextlib.suppress(OSError, FileError):
+        return bool(find_line(folder, step.logs[1], _STEP_CANCELLED))
+    return False
 
 
 def _find(step: Step, folder: Path, sign: Sign) -> tuple[str, str] | None:

@@ -1,6 +1,7 @@
 """Looks for signs of failure in the logs of a step that is still running."""
 
 import contextlib
+import math
 import re
 import time
 from pathlib import Path
@@ -12,6 +13,7 @@ from manyfront.simulator.steps import Sign, Step
 from manyfront.simulator.verdict import Verdict, find_failure
 
 _INTERVAL = 0.5  # seconds between looks
+_LICENCE_LAG = 2.0  # seconds by which a line about the licence may follow a general error
 _MOST_BYTES = 4 << 20  # of one file in one look
 _OVERLAP = 4096  # bytes that are read again, for a sign of several lines
 # Such a pattern may match now and no longer once there is more text, so it waits for the end.
@@ -23,6 +25,8 @@ class Watch:
 
     def __init__(self, step: Step, folder: Path) -> None:
         self.verdict: Verdict | None = None
+        self._found: Verdict | None = None  # which a sign of a licence may yet replace
+        self._final_at = math.inf
         self._step = step
         self._folder = folder
         self._read: dict[str, int] = {}  # bytes of each file
@@ -52,8 +56,14 @@ class Watch:
             if any(texts[name] and sign.expression.search(texts[name]) for name in names)
         ]
         # The whole file decides, as it does when the step has ended.
-        self.verdict = find_failure(self._step, self._folder, seen)
+        found = find_failure(self._step, self._folder, seen)
         self._signs = [sign for sign in self._signs if sign not in seen]
+        if found:
+            self._found, self._final_at = found, time.monotonic() + _LICENCE_LAG
+            waits = found.fault != "licence"
+            self._signs = [sign for sign in self._signs if waits and sign.fault == "licence"]
+        if not self._signs or time.monotonic() >= self._final_at:
+            self.verdict = self._found
 
     def _files(self, sign: Sign) -> list[str]:
         names = self._step.files_of(sign)
