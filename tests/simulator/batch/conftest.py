@@ -3,6 +3,16 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from manyfront.simulator.worker import Worker
+from tests.support.scheduler import Scheduler
+
+
+@pytest.fixture
+def scheduler(project):
+    made = Scheduler(project)
+    yield made
+    left = made.jobs()
+    (project.folder / "go").touch()
+    assert not left
 
 
 @pytest.fixture

@@ -7,71 +7,9 @@ import time
 import pytest
 
 from harness import eventually
-from manyfront.simulator.batch.schedulers import SchedulerError
+from manyfront.simulator.batch.schedulers import Scheduler, SchedulerError
 from manyfront.v1.resources_pb2 import FAULT_MACHINE, FAULT_UNCLEAR
-
-# The queue is a file for each job. `VERB.before` and `VERB.after` are a test's own doings.
-SCHEDULER = """#!/bin/sh
-HERE=$(dirname "$0"); echo $1 >> "$HERE/calls"; mkdir -p "$HERE/queue"
-[ -e "$HERE/$1.before" ] && . "$HERE/$1.before"
-case $1 in
-    submit) ls "$HERE/queue" | wc -l >> "$HERE/ahead"; touch "$HERE/queue/$2"
-        setsid sh -c 'trap : TERM; echo $$ $1 > "$0"; "$2"; trap "" TERM; rm "$0"' \\
-            "$HERE/queue/$2" $2 "$3" > scheduler.out 2>&1 &
-        until [ -s "$HERE/queue/$2" ]; do sleep 0.01; done;;
-    list) cat "$HERE"/queue/* 2> /dev/null;;
-    cancel) kill -TERM -$2;;
-esac
-[ -e "$HERE/$1.after" ] && . "$HERE/$1.after"
-exit 0
-"""
-QUEUE = """
-[simulator.queue]
-submit = ["./scheduler", "submit", "<<job_name>>", "<<job_script>>"]
-list = ["./scheduler", "list"]
-cancel = ["./scheduler", "cancel", "<<job_id>>"]
-poll = "0.2s"
-"""
-QUICK = 'echo $2 >> "$HERE/ran"; echo f 1 > results.json'
-SLOW = """echo $2 >> "$HERE/ran"; echo row >> history
-    until [ -e "$HERE/go" ]; do sleep 0.05; done; echo f $(wc -l < history) > results.json"""
-
-
-class Scheduler:
-    def __init__(self, project):
-        self.project = project
-        (project.folder / "scheduler").write_text(SCHEDULER)
-        (project.folder / "scheduler").chmod(0o755)
-
-    def does(self, when, script):
-        (self.project.folder / when).write_text(script)
-
-    def does_once(self, when, script):
-        self.does(when, f'rm "$HERE/{when}"; {script}')
-
-    def count(self, verb):
-        return self.project.lines("calls").count(verb)
-
-    def jobs(self):
-        return list(self.project.folder.glob("queue/*"))
-
-
-@pytest.fixture
-def scheduler(project):
-    made = Scheduler(project)
-    yield made
-    left = made.jobs()
-    (project.folder / "go").touch()
-    assert not left
-
-
-def running(project, count=1):
-    eventually(lambda: len(project.lines("ran")) >= count, 120)
-
-
-def results(project, finish):
-    (project.folder / "go").touch()
-    return [(trial.outputs, trial.attempt) for trial in finish().trials()]
+from tests.support.scheduler import QUEUE, QUICK, SLOW, results, running
 
 
 @pytest.mark.parametrize(
@@ -299,3 +237,24 @@ def test_a_signal_to_check_cancels_its_job(scheduler, project):
     running(project)
     check.terminate()
     assert check.wait() == 130
+
+
+def test_a_cancel_that_fails_does_not_spare_the_other_jobs(tmp_path):
+    cancel = ("sh", "-c", 'echo $1 >> "$0"; exit 1', str(tmp_path / "tried"), "<<job_id>>")
+    Scheduler("", (), (), cancel).cancel_jobs({"first": "1", "second": "2"})
+    assert (tmp_path / "tried").read_text().split() == ["1", "2"]
+
+
+def test_a_waiting_job_whose_earlier_step_must_run_again_is_cancelled_before_it_starts(
+    scheduler, project, server, in_background
+):
+    steps = {"mesh": ("echo coarse", "queue = false"), "solve": "echo f 1 > results.json"}
+    scheduler.does_once("submit.before", 'echo 0 $2 > "$HERE/queue/$2"; exit 0')
+    scheduler.does_once("cancel.before", 'rm "$HERE"/queue/*; exit 0')
+    worker = project.write_steps(steps, rest=QUEUE).start_worker(server)
+    eventually(lambda: list(project.runs.glob(".spool/*.job/submitted")), 120)
+    worker.kill()
+    worker.wait()
+    next(project.runs.glob(".spool/*/mesh*.end")).unlink()
+    assert results(project, in_background()) == [({"f": 1}, 2)]
+    assert project.lines("started") == ["mesh", "mesh", "solve"]

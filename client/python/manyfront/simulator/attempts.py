@@ -1,24 +1,29 @@
 """A worker's attempts at trials: which folder each gets, and what is left of it afterwards.
 
-This is also where the runs of a worker that was killed or stopped are delivered or taken up.
+This is also where the runs of a worker that was killed or stopped are delivered or taken up. A
+batch job outlives its attempt, and may outlive its trial. So its run stays on record until it has
+been told, or until the job is gone and has left nothing to tell.
 """
 
 import contextlib
 import math
+import os
 import shutil
+import socket
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from manyfront.errors import FileError, NotFoundError
+from manyfront.errors import FileError
 from manyfront.simulator import fingerprint
+from manyfront.simulator.batch.ledger import Mark
 from manyfront.simulator.folder import empty, make_folder
 from manyfront.simulator.keeper import end_processes
 from manyfront.simulator.progress import Progress
 from manyfront.simulator.run import Run
 from manyfront.simulator.settings import Design, Simulator
 from manyfront.simulator.spool import Entry, Spool, has_died
-from manyfront.trial import Trial, TrialState
+from manyfront.trial import Trial
 from manyfront.v1 import resources_pb2 as resources
 from manyfront.v1.study_service_pb2 import Receipt, Report
 from manyfront.wire import reports
@@ -26,6 +31,7 @@ from manyfront.wire import reports
 # A living worker makes its report within this many seconds of a run's end.
 _REPORTED_WITHIN = 15.0
 _OPEN = (resources.TRIAL_STATE_QUEUED, resources.TRIAL_STATE_LEASED)
+_FAILED = (resources.TRIAL_STATE_FAILED, resources.TRIAL_STATE_ABANDONED)
 
 
 class Attempts:
@@ -61,6 +67,7 @@ class Attempts:
         if not in_place and not (earlier and self._copy(earlier, folder)):
             self._spool.progress(folder).begin(self._study, identity)
         progress = held or self._spool.progress(folder, marker)
+        progress.keep_ticket(trial.ticket)
         return Run(self._simulator, runs / folder, progress), marker
 
     def keep(self, report: Report) -> None:
@@ -70,14 +77,16 @@ class Attempts:
                 self._spool.keep(entry, report)
 
     def close(self, report: Report, receipt: Receipt) -> None:
-        """Clear up after the server's answer. A trial that goes out again keeps finished steps."""
+        """Clear up after the server's answer. A run that may yet give a result stays on record."""
         entry = self._entries.get((report.trial_id, report.ticket))
         if entry is None:
             return
         fault = report.failure.fault if report.HasField("failure") else None
         unfinished = fault in (resources.FAULT_NONE, resources.FAULT_MACHINE)
         progress = self._spool.progress(entry.folder)
-        resumable = unfinished and receipt.state in _OPEN and progress.holds_work
+        resumable = unfinished and (
+            progress.holds_job or (receipt.state in _OPEN and progress.holds_work)
+        )
         # Another worker may have taken up the run of a dead one while we were telling of it, or
         # our own batch job while we were out of touch.
         taken = unfinished and (
@@ -89,23 +98,74 @@ class Attempts:
             # Where the server did not take a result, its folder is the only record.
             self._discard(entry.folder, failed=failed, needed=bool(reports.refusal(receipt)))
         self._spool.remove(entry)
-        del self._entries[report.trial_id, report.ticket]
+        self._entries.pop((report.trial_id, report.ticket), None)
 
-    def recover(self) -> list[Report]:
-        """Return what is to be told of earlier workers' attempts."""
-        return [report for entry in self._spool.entries() if (report := self._recover(entry))]
+    def recover(self, *, first: bool = False, last: bool = False) -> Iterator[Report]:
+        """Yield what is to be told of the runs here that their own workers will not tell.
 
-    def discard_finished(self, state_of: Callable[[int], TrialState]) -> None:
-        """Clear up the runs that were kept to be taken up, but whose trials ended elsewhere."""
-        used = {entry.folder for entry in self._spool.entries()}
-        for trial_id, folder in self._spool.recorded_folders():
-            if folder in used or not self._spool.progress(folder).is_of(self._study):
+        At a worker's `first` look, an attempt under its own process id is an earlier worker's. At
+        its `last`, it does not wait to see whether a job's own worker is still there.
+        """
+        for entry in self._spool.entries():
+            own = not first and (entry.host, entry.pid) == (socket.gethostname(), os.getpid())
+            if not own and (report := self._recover(entry, last)):
+                yield from self._adopt(entry, report)
+        for trial_id, folder in self._left_runs():
+            if report := self._result_in(folder):
+                ticket = self._spool.progress(folder).ticket()
+                yield from self._adopt(Entry(self._study, trial_id, ticket, folder), report)
+
+    def discard_finished(self, state_of: Callable[[int], int]) -> None:
+        """Clear up the runs that were left on record, and that can give their trials nothing."""
+        # In this order, since a job is recorded before its run is left, and noted before it goes.
+        left = self._left_runs()
+        busy = {record.owner.trial_id for record in self.ledger.records()}
+        for trial_id, folder in left:
+            if trial_id in busy or not (state := state_of(trial_id)) or state in _OPEN:
                 continue
-            with contextlib.suppress(NotFoundError):  # as after a restore from a backup
-                if state_of(trial_id) not in (TrialState.QUEUED, TrialState.LEASED):
-                    self._discard(folder, failed=False, needed=False)
+            if not self._result_in(folder):
+                self._discard(folder, failed=state in _FAILED, needed=False)
 
-    def _recover(self, entry: Entry) -> Report | None:
+    def is_at_last_stage(self, trial_id: int) -> bool:
+        """Return whether a run of this trial needs no further stage to give its result."""
+        last = self._simulator.stages[-1].key
+        folders = [folder for id_, folder in self._spool.recorded_folders() if id_ == trial_id]
+        return any(self._spool.progress(folder).has_started(last) for folder in folders)
+
+    def cancel_jobs_of_deleted_study(self, server: str) -> None:
+        """Cancel the jobs that dead workers left for an earlier study of this name and server."""
+        alive = {e.study for e in self._spool.entries() if not has_died(e.host, e.pid, e.time)}
+        for record in self.ledger.records_of_all_studies():
+            if record.owner.server == server and record.owner.study not in {self._study, *alive}:
+                self.ledger.mark(record.name, Mark.CANCELLED)
+
+    def _adopt(self, entry: Entry, report: Report) -> Iterator[Report]:
+        """Yield the report as that attempt's, unless it is on its way to the server already."""
+        if self._entries.setdefault((entry.trial_id, entry.ticket), entry) is entry:
+            report.trial_id, report.ticket = entry.trial_id, entry.ticket
+            yield report
+
+    def _left_runs(self) -> list[tuple[int, str]]:
+        """Return the trial's id and the folder of each run on record whose attempts are over."""
+        recorded = self._spool.recorded_folders()  # first, since a new run's entry comes before it
+        used = {entry.folder for entry in self._spool.entries()}
+        return [
+            (trial_id, folder)
+            for trial_id, folder in recorded
+            if folder not in used and self._spool.progress(folder).is_of(self._study)
+        ]
+
+    def _result_in(self, folder: str) -> Report | None:
+        """Return the report on a run that was left, if the server would take it from anyone."""
+        progress = self._spool.progress(folder)
+        report = self._run_in(folder).review() if progress.ticket() else None
+        if report and report.HasField("failure"):
+            # One that was handed back may have come from the worker's stop, which spares a job.
+            final = report.failure.fault == resources.FAULT_DESIGN and progress.holds_job
+            return report if final else None
+        return report
+
+    def _recover(self, entry: Entry, last: bool) -> Report | None:
         dead = has_died(entry.host, entry.pid, entry.time)
         report = self._spool.report(entry)
         progress, old_note = self._spool.progress(entry.folder), self._spool.old_note(entry)
@@ -122,12 +182,11 @@ class Attempts:
                 shutil.copy2(old_note, progress.note(stages[0].key))
             # Of a worker on another machine, all that shows is that it has left this for long.
             if progress.is_of(self._study):
-                report = self._run_in(entry.folder).review(-math.inf if dead else _REPORTED_WITHIN)
-            if not report and not dead:
-                return None
-            report = report or reports.failure(resources.FAULT_NONE, "the worker was killed")
-            report.trial_id, report.ticket = entry.trial_id, entry.ticket
-        self._entries[entry.trial_id, entry.ticket] = entry
+                at_once = dead or (last and progress.holds_job)
+                run = self._run_in(entry.folder)
+                report = run.review(-math.inf if at_once else _REPORTED_WITHIN)
+            if not report and dead:
+                report = reports.failure(resources.FAULT_NONE, "the worker was killed")
         return report
 
     def _run_in(self, folder: str) -> Run:

@@ -2,7 +2,8 @@
 
 The record is a folder of files that are each written once. `design` says what is being run. A stage
 (one step of one case) has STAGE.started from before it changes anything, STAGE.checkpoint until it
-has passed, and STAGE.end, which is its launcher's note of how it ended.
+has passed, and STAGE.end, which is its launcher's note of how it ended. Only `ticket` is rewritten:
+it is the latest attempt's, with which any worker can tell the result once that attempt is over.
 
 MARKER.hold names the batch job that a stage waits for, and by its own name the attempt that is to
 go on afterwards. A later attempt renames it to take the job up, and the holder removes it to go on.
@@ -19,7 +20,7 @@ from manyfront.simulator.keeper import write_whole
 
 
 class TakenOverError(Exception):
-    """The run is now a later attempt's, and this one must leave its files alone."""
+    """The run and its job are for a later attempt, and this one must leave their files alone."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,14 @@ class Progress:
             return (self.path / "design").read_bytes().startswith(f"{study} {fingerprint}".encode())
         return False
 
+    def keep_ticket(self, ticket: str) -> None:
+        write_whole(str(self.path / "ticket"), ticket.encode())
+
+    def ticket(self) -> str:
+        with contextlib.suppress(OSError):
+            return (self.path / "ticket").read_text()
+        return ""
+
     def copy_to(self, other: "Progress") -> None:
         other.remove()
         shutil.copytree(self.path, other.path, ignore=shutil.ignore_patterns("design", "*.hold"))
@@ -63,7 +72,12 @@ class Progress:
     def holds_work(self) -> bool:
         """Whether taking the run up would save anything over starting it again."""
         # In this order, since a job's note is written before its hold is released.
-        return any(self.path.glob("*.hold")) or any(self.path.glob("*.end"))
+        return self.holds_job or any(self.path.glob("*.end"))
+
+    @property
+    def holds_job(self) -> bool:
+        """Whether a stage has a batch job whose end no attempt has dealt with."""
+        return any(self.path.glob("*.hold"))
 
     def hold_job(self, stage: str, name: str) -> None:
         write_whole(str(self._hold), f"{stage} {name}".encode())

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import os
 import socket
 import time
 import uuid
@@ -17,7 +18,7 @@ from manyfront.simulator.batch.ledger import Ledger, Owner
 from manyfront.simulator.batch.poller import Poller
 from manyfront.simulator.folder import empty, remove, write_inputs
 from manyfront.simulator.inputs import DAKOTA_PARAMS
-from manyfront.simulator.launcher import Exit, Job, Launcher, LocalLauncher, read_note
+from manyfront.simulator.launcher import Exit, Job, LocalLauncher, read_note
 from manyfront.simulator.progress import Progress
 from manyfront.simulator.readers import dakota
 from manyfront.simulator.readers.outputs import Outputs
@@ -25,7 +26,6 @@ from manyfront.simulator.settings import Design, Simulator, Stage
 from manyfront.simulator.templates import fill
 from manyfront.simulator.verdict import STOPPED, Verdict, full_disk, judge, log_tails
 from manyfront.simulator.watch import Watch
-from manyfront.v1.resources_pb2 import FAULT_NONE
 from manyfront.v1.study_service_pb2 import Report
 from manyfront.wire import reports
 
@@ -59,7 +59,13 @@ class Run:
         return None if self._next_stage(min_age) else self._report()
 
     def finish(
-        self, design: Design, launcher: Launcher, marker: str, stop: Stop, *, patient: bool = True
+        self,
+        design: Design,
+        launcher: BatchLauncher,
+        marker: str,
+        stop: Stop,
+        *,
+        patient: bool = True,
     ) -> Report:
         """Run what is left, up to the first failure.
 
@@ -72,9 +78,7 @@ class Run:
             del self._done[failed]
         if (held := self._held_stage()) and held is not self._next_stage():
             # What its job has built on must be run again, so cancel it.
-            launcher.run(self._job(held, design, marker), stop, lambda: True)
-            if self._held_stage():
-                return reports.failure(FAULT_NONE, STOPPED.reason)
+            launcher.cancel(self._job(held, design, marker), stop)
             remove(self.progress.note(held.key))
         wait, longest = _LICENCE_WAITS
         while stage := self._next_stage():
@@ -128,8 +132,10 @@ class Run:
         stages = self._stages_beside(stage)
         if stage != stages[-1] and self.progress.has_started(stages[stages.index(stage) + 1].key):
             return _Done(ending, Verdict())  # it passed, on files that may have changed since
+        with contextlib.suppress(OSError):
+            os.listdir(self._folder / stage.folder)  # so that NFS forgets which files were missing
         verdict = judge(self._simulator, stage, self._folder, ending)
-        if not verdict.is_final:
+        if verdict.fault == "machine" and ending.how == "exited":
             remove(note)  # or it might pass once the disk has room again
         return _Done(ending, verdict) if verdict.is_final else None
 
@@ -183,7 +189,7 @@ class Run:
             queue=step.queue and step.queue.filled(values, step.path),
         )
 
-    def _launch(self, stage: Stage, job: Job, launcher: Launcher, stop: Stop) -> _Done:
+    def _launch(self, stage: Stage, job: Job, launcher: BatchLauncher, stop: Stop) -> _Done:
         watch = Watch(stage.step, job.folder)
         unwanted = stop.is_set() and not self._held_stage()
         ending = Exit("stopped") if unwanted else launcher.run(job, stop, watch.has_failed)

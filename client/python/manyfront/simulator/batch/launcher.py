@@ -17,7 +17,7 @@ from manyfront.simulator.batch.poller import HURRY, Poller, Sighting
 from manyfront.simulator.batch.schedulers import SchedulerError, State
 from manyfront.simulator.keeper import write_whole
 from manyfront.simulator.launcher import Exit, Job, Launcher, read_note
-from manyfront.simulator.progress import Progress
+from manyfront.simulator.progress import Progress, TakenOverError
 
 _LIMITS = {
     State.OUT_OF_TIME: "reached its time limit: ask for more time in the queue's options",
@@ -39,28 +39,37 @@ class BatchLauncher:
         progress: Progress,
         owner: Owner,
         parallel: Callable[[], int] = lambda: 0,
+        outlives_stop: Callable[[], bool] = lambda: False,
     ) -> None:
-        """`parallel` gives the most jobs that the ledger may hold, or 0 for any number."""
+        """`parallel` gives the most jobs that the ledger may hold, or 0 for any number.
+
+        `outlives_stop` says, once the attempt is stopped, whether its job is to run on.
+        """
         self._local = local
         self._poller = poller
         self._ledger = poller.ledger
         self._progress = progress
         self._owner = owner
         self._parallel = parallel
+        self._outlives_stop = outlives_stop
 
     def run(self, job: Job, stop: threading.Event, has_failed: Callable[[], bool]) -> Exit:
-        """Run the job. Raises TakenOverError if a later attempt has taken it up meanwhile."""
+        """Run the job. Raises TakenOverError if this attempt will not see it to its end."""
         if held := self._progress.held_job():
             ending = self._take_up(job, held.name, stop, has_failed)
         elif job.queue:
             ending = self._submit(job, stop, has_failed)
         else:
             return self._local.run(job, stop, has_failed)
-        held = self._progress.held_job()
-        # The folder is not safe to use while a job that was cancelled may still be running.
-        if held and not (ending.how == "stopped" and self._ledger.marks(held.name)):
+        if self._progress.held_job():
             self._progress.release_job()
         return ending
+
+    def cancel(self, job: Job, stop: threading.Event) -> None:
+        """Cancel the job that this attempt holds, and wait until it is gone."""
+        if held := self._progress.held_job():
+            self._ledger.mark(held.name, Mark.CANCELLED)
+            self.run(job, stop, lambda: False)
 
     def _take_up(
         self, job: Job, name: str, stop: threading.Event, has_failed: Callable[[], bool]
@@ -165,12 +174,12 @@ class BatchLauncher:
                     return Exit("unstarted", detail=str(refusal))
                 if over or (noted and stop.is_set()):
                     break
-                if time.monotonic() >= give_up:
-                    return Exit("stopped")
                 if stop.is_set() and give_up == math.inf:
-                    give_up = self._poller.hurry()
+                    give_up = -math.inf if self._outlives_stop() else self._poller.hurry()
+                if time.monotonic() >= give_up:
+                    raise TakenOverError  # the job may still write in the folder
                 if not verdict and (
-                    verdict := _reason_to_cancel(sighting, marks, stop, has_failed)
+                    verdict := _reason_to_cancel(sighting, marks, give_up < math.inf, has_failed)
                 ):
                     self._ledger.mark(name, Mark.CANCELLED)
                 if not warned and (warned := bool(_HOPELESS.search(sighting.listed.reason))):
@@ -201,11 +210,11 @@ def _noted(job: Job) -> Exit | None:
 
 
 def _reason_to_cancel(
-    sighting: Sighting, marks: set[str], stop: threading.Event, has_failed: Callable[[], bool]
+    sighting: Sighting, marks: set[str], stopped: bool, has_failed: Callable[[], bool]
 ) -> Exit | None:
     # What a solver says as the scheduler ends it is no sign against the design.
     undisturbed = Mark.BEGAN in marks and not marks & {Mark.SIGNALLED, Mark.ENDED}
-    if stop.is_set() or (undisturbed and has_failed()):
+    if stopped or (undisturbed and has_failed()):
         return Exit("stopped")
     if sighting.requeued:
         return Exit("again", detail="was requeued")

@@ -41,6 +41,7 @@ class Owner:
     study: str  # the uid
     trial_id: int
     attempt: int
+    server: str = ""  # where the study is, which tells a deleted one from one on another server
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,17 @@ class Ledger:
         return self._path(name) / "script"
 
     def records(self) -> list[Record]:
+        """Return the study's jobs, and any other that is yet to be seen out after a cancel."""
+        return [
+            record
+            for record in self.records_of_all_studies()
+            if record.owner.study == self._study or Mark.CANCELLED in self.marks(record.name)
+        ]
+
+    def records_of_all_studies(self) -> list[Record]:
         names = [path.stem for path in self._folder.glob("*.job")]
         self._known = known = {name: record for name in names if (record := self.record(name))}
-        return [record for record in known.values() if record.owner.study == self._study]
+        return list(known.values())
 
     def record(self, name: str) -> Record | None:
         if known := self._known.get(name):

@@ -151,8 +151,7 @@ class Poller:
                 if self._see(sighting, jobs.get(name), marks[name]):
                     unwanted[name] = sighting.listed.id
             if unwanted:
-                with contextlib.suppress(SchedulerError):  # the next list shows who is left
-                    scheduler.cancel_jobs(unwanted)
+                scheduler.cancel_jobs(unwanted)
 
     def _list(self, scheduler: Scheduler) -> Mapping[str, Listed] | None:
         try:

@@ -1,5 +1,6 @@
 """The three things that are asked of a scheduler: submit a job, list the jobs, and cancel some."""
 
+import contextlib
 import getpass
 import os
 import re
@@ -104,11 +105,13 @@ class Scheduler:
 
     def cancel_jobs(self, ids: Mapping[str, str]) -> None:
         """Cancel the jobs of these names and ids. Only the list tells whether that worked."""
-        if self.system:
-            _call([*self.cancel, *ids.values()])
-            return
-        for name, id_ in ids.items():
-            _call([fill(word, {"job_name": name, "job_id": id_}, "cancel") for word in self.cancel])
+        commands = [[*self.cancel, *ids.values()]]
+        if not self.system:
+            jobs = [{"job_name": name, "job_id": id_} for name, id_ in ids.items()]
+            commands = [[fill(word, job, "cancel") for word in self.cancel] for job in jobs]
+        for command in commands:
+            with contextlib.suppress(SchedulerError):
+                _call(command)
 
 
 SYSTEMS = {
