@@ -10,6 +10,7 @@ import pytest
 from harness import eventually
 from manyfront.loop import Stop
 from manyfront.simulator import checkpoint, fingerprint
+from manyfront.simulator.progress import Progress
 from manyfront.simulator.worker import Worker
 
 # The solver adds to the mesher's file, removes another, and leaves a history that a rerun would
@@ -154,6 +155,22 @@ def test_a_run_whose_worker_may_be_alive_is_taken_up_in_a_copy(project, client):
     assert project.lines("started") == ["mesh", "solve", "solve", "post"]
     assert (project.runs / "1/out/history").read_text() == "row\n"
     assert not (project.runs / "1/results.json").exists()
+
+
+def test_a_run_that_moves_on_while_it_is_copied_is_copied_again(project, client, monkeypatch):
+    with solving(project.write_steps(STEPS), client):
+        (start,) = project.runs.glob(".spool/*.start")
+        entry = json.loads(start.read_text()) | {"host": "elsewhere", "marker": "other"}
+    (project.runs / ".spool/other.start").write_text(json.dumps(entry))
+    copy_to = Progress.copy_to
+
+    def copy_and_move_on(source, target):
+        copy_to(source, target)
+        (source.path / "other.draft").touch()
+
+    monkeypatch.setattr(Progress, "copy_to", copy_and_move_on)
+    finish(project, client)
+    assert project.lines("started") == ["mesh", "solve", "solve", "post"]
 
 
 def test_a_kept_run_whose_trial_was_finished_elsewhere_is_cleared_up(project, client):

@@ -1,13 +1,16 @@
 """Jobs that outlive their attempts, and what becomes of their results."""
 
 import json
+import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import manyfront
 from harness import eventually
 from manyfront.simulator.attempts import Attempts
+from manyfront.simulator.worker import Worker
 from tests.support.scheduler import QUEUE, QUICK, SLOW, running
 
 
@@ -166,3 +169,25 @@ def test_a_worker_that_is_sent_to_another_server_spares_the_jobs(
         project.work(other)
     (project.folder / "go").touch()
     assert project.work(client).trial(1).outputs == {"f": 1} and project.lines("ran") == ["1"]
+
+
+def test_a_stop_spares_a_job_that_is_suspended_after_its_program_has_exited(
+    scheduler, project, client
+):
+    # The program's parent is the job, which is suspended as soon as it has seen the exit.
+    suspend = """until ls "$HERE"/runs/*/.spool/*.job/exited; do sleep 0.01; done
+        kill -STOP $PPID; echo $PPID > "$HERE/suspended\""""
+    study = client.create_study(project.write(f"({suspend}) & {QUICK}", QUEUE).file)
+    worker = Worker(study, project.simulator(), workers=1)
+    with ThreadPoolExecutor() as threads:
+        working = threads.submit(worker.run)
+        try:
+            (job,) = eventually(lambda: project.lines("suspended"))
+        finally:
+            worker.loop.stop()
+        eventually(lambda: list(project.runs.glob(".spool/*.job/cancelled")))
+        polls = scheduler.count("list")
+        eventually(lambda: scheduler.count("list") > polls + 2)
+        os.kill(int(job), signal.SIGCONT)
+        working.result()
+    assert study.trial(1).outputs == {"f": 1} and not scheduler.count("cancel")

@@ -10,6 +10,7 @@ import math
 import os
 import shutil
 import socket
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -30,6 +31,8 @@ from manyfront.wire import reports
 
 # A living worker makes its report within this many seconds of a run's end.
 _REPORTED_WITHIN = 15.0
+# Seconds before each try at copying a run. A worker that has just woken moves on, and then stops.
+_COPY_WAITS = (0.0, 0.5, 1.0, 2.0)
 _OPEN = (resources.TRIAL_STATE_QUEUED, resources.TRIAL_STATE_LEASED)
 _FAILED = (resources.TRIAL_STATE_FAILED, resources.TRIAL_STATE_ABANDONED)
 
@@ -226,18 +229,20 @@ class Attempts:
     def _copy(self, earlier: str, folder: str) -> bool:
         """Copy a run whose worker may be alive, such as a suspended one on another machine.
 
-        Return False, with the folder left empty, if that run moved on meanwhile.
+        Return False, with the folder left empty, if that run kept moving on meanwhile.
         """
         runs = self._simulator.runs
         source, target = self._spool.progress(earlier), self._spool.progress(folder)
-        with contextlib.suppress(OSError):
-            before = sorted(source.path.iterdir())
-            shutil.copytree(runs / earlier, runs / folder, symlinks=True, dirs_exist_ok=True)
-            source.copy_to(target)
-            if sorted(source.path.iterdir()) == before:
-                return True
-        target.remove()
-        empty(runs / folder)
+        for wait in _COPY_WAITS:
+            time.sleep(wait)
+            with contextlib.suppress(OSError):
+                before = sorted(source.path.iterdir())
+                shutil.copytree(runs / earlier, runs / folder, symlinks=True, dirs_exist_ok=True)
+                source.copy_to(target)
+                if sorted(source.path.iterdir()) == before:
+                    return True
+            target.remove()
+            empty(runs / folder)
         return False
 
     def _discard(self, folder: str, *, failed: bool, needed: bool) -> None:

@@ -30,6 +30,7 @@ class Mark(StrEnum):
     SUBMITTED = "submitted"  # the scheduler is known to have taken it
     BEGAN = "began"  # by the job
     SIGNALLED = "signalled"  # by the job, as soon as it is told to stop
+    EXITED = "exited"  # by the job, when its program has ended by itself
     ENDED = "ended"  # by the job, after its note
     CANCELLED = "cancelled"  # any worker is to cancel it, and it stops itself if it sees this
 

@@ -28,6 +28,7 @@ class _Stop:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        self.signalled = False
         self._stopped = False
         self._next_look = 0.0
         for number in keeper.STOP_SIGNALS:
@@ -41,7 +42,7 @@ class _Stop:
         return self._stopped
 
     def _on_signal(self, *_: object) -> None:
-        self._stopped = True
+        self._stopped = self.signalled = True
         with contextlib.suppress(OSError):
             (self._folder / "signalled").touch()
 
@@ -63,7 +64,7 @@ def main(folder: Path) -> int:
         if "ended" in _marks(folder):
             return 1
     else:
-        ending = {"how": "stopped"} if is_stopped() else _run(job, is_stopped)
+        ending = {"how": "stopped"} if is_stopped() else _run(job, folder, is_stopped)
     if "record" in _marks(folder):  # else the note may be another job's by now
         try:
             keeper.write_whole(job["note"], json.dumps(ending | {"ended": time.time()}).encode())
@@ -72,14 +73,16 @@ def main(folder: Path) -> int:
     return int(ending["how"] != "exited" or ending["code"] != 0)
 
 
-def _run(job: dict[str, Any], is_stopped: _Stop) -> dict[str, Any]:
+def _run(job: dict[str, Any], folder: Path, is_stopped: _Stop) -> dict[str, Any]:
     adopts = keeper.adopt_orphans()
     # Grid Engine suspends and kills a job by its process group, so the program must stay in that.
     ending = keeper.run_program(job, is_stopped, own_session=False)
     if ending["how"] == "exited":
+        with contextlib.suppress(OSError):
+            (folder / "exited").touch()
         # The scheduler's signal may have reached the program first, which then exited with 0.
         time.sleep(min(max(ending["seconds"] / 100, 0.5), 2.0))
-        if is_stopped():
+        if is_stopped.signalled:
             ending["how"] = "stopped"
         elif _is_being_preempted():
             ending |= {"how": "again", "detail": "was pre-empted"}

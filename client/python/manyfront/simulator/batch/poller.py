@@ -178,7 +178,10 @@ class Poller:
             if Mark.ENDED in marks:
                 sighting.ended_since = min(sighting.ended_since, now)
             lingers = now - sighting.ended_since > 2 * poll  # as a requeued job does
-            unwanted = lingers or Mark.CANCELLED in marks or Mark.RECORDED not in marks
+            # To cancel a job that has only its note left to write would lose a finished run.
+            winds_up = state is State.RUNNING and Mark.EXITED in marks
+            cancelled = Mark.CANCELLED in marks and not winds_up
+            unwanted = lingers or cancelled or Mark.RECORDED not in marks
             return unwanted and state is not State.LEAVING
         sighting.missing_since = min(sighting.missing_since, now)
         if (
