@@ -174,10 +174,12 @@ def test_a_worker_that_is_sent_to_another_server_spares_the_jobs(
 def test_a_stop_spares_a_job_that_is_suspended_after_its_program_has_exited(
     scheduler, project, client
 ):
-    # The program's parent is the job, which is suspended as soon as it has seen the exit.
-    suspend = """until ls "$HERE"/runs/*/.spool/*.job/exited; do sleep 0.01; done
-        kill -STOP $PPID; echo $PPID > "$HERE/suspended\""""
-    study = client.create_study(project.write(f"({suspend}) & {QUICK}", QUEUE).file)
+    # The job is suspended as it asks about pre-emption, which it does just before its note.
+    squeue = project.folder / "squeue"
+    squeue.write_text('#!/bin/sh\nkill -STOP $PPID; echo $PPID > "${0%/*}/suspended"\n')
+    squeue.chmod(0o755)
+    scheduler.does("submit.before", 'export SLURM_JOB_ID=1 PATH="$HERE:$PATH"')
+    study = client.create_study(project.write(QUICK, QUEUE).file)
     worker = Worker(study, project.simulator(), workers=1)
     with ThreadPoolExecutor() as threads:
         working = threads.submit(worker.run)
