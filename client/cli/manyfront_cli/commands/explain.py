@@ -37,7 +37,7 @@ def explain(name: Name, /, *, json: Json = False, remote: Remote = REMOTE) -> No
         say()
         say_table(["Output", "Model", "Typical error", "Depends most on"], rows)
         say()
-        unsure = any(item.unsure for output in response.outputs for item in output.importance)
+        unsure = any("%?" in row[-1] for row in rows)
         say_paragraph(_KEY + " A ? marks an unsure share." * unsure)
 
 

@@ -62,7 +62,8 @@ def predict(
         what = " with ".join(filter(None, [f"the design of trial {trial.id}", ", ".join(changed)]))
     say_paragraph(f"Predicted, not simulated, for {what}:")
     say()
-    header = ["Output", f"Trial {start}", "Predicted", "90% interval", "Unit"]
+    level = f" ({trial.fidelity})" if trial and trial.fidelity else ""
+    header = ["Output", f"Trial {start}{level}", "Predicted", "90% interval", "Unit"]
     rows = [[n, simulated.get(n), *_cells(it), _unit(spec, n)] for n, it in found.items()]
     filled = [
         column for column in range(len(header)) if any(row[column] is not None for row in rows)

@@ -5,14 +5,18 @@ import numpy as np
 from manyfront.v1 import explanation_pb2 as pb
 from manyfront_server.engine.analysis import traits
 from manyfront_server.engine.types import Floats
-from manyfront_server.studies.reads.words import between, series, setting
+from manyfront_server.studies.reads.words import amount, between, series, setting
 from manyfront_server.studies.spec.problem import Problem
 from manyfront_server.studies.state.ledger import Snapshot
 
 MOST_DESIGNS = 2_000  # of a larger front, an even sample
-_MOST_MOVING = 4  # variables that are named in the sentence on the trade-off
+_MOST_CLAUSES = 4  # of the sentence on the trade-off
 _BOUNDS = {pb.PATTERN_AT_LOW: "lower", pb.PATTERN_AT_HIGH: "upper"}
-_FOLLOWING = {1: "rises with {}", -1: "falls as {} rises", 0: "changes with {}"}
+_FOLLOWING = {
+    pb.EFFECT_RISES: "rise{s} with {}",
+    pb.EFFECT_FALLS: "fall{s} as {} rises",
+    pb.EFFECT_UNSPECIFIED: "change{s} with {}",
+}
 
 
 def explain(snapshot: Snapshot) -> pb.ExplainResponse:
@@ -70,7 +74,8 @@ def _trait(
         low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], method="nearest")
         for field, value in ((trait.low, low), (trait.typical, middle), (trait.high, high)):
             field.CopyFrom(variables.value(column, value))
-        usual = between(low, high, unit)
+        alike = amount(low) == amount(high) and not variables.discrete[column]
+        usual = amount(middle, unit) if alike else between(low, high, unit)
         if variables.lists[column]:
             ends = dict.fromkeys(setting(end, unit) for end in (trait.low, trait.high))
             usual = " to ".join(ends)
@@ -82,9 +87,9 @@ def _trait(
     if trait.pattern == pb.PATTERN_TRADE_OFF:
         trait.objective = objective = problem.objective_names[found.objective]
         trait.effect = {1: pb.EFFECT_RISES, -1: pb.EFFECT_FALLS}.get(found.direction, trait.effect)
-        how = _FOLLOWING[found.direction].format(objective)
+        how = _FOLLOWING[trait.effect].format(objective, s="s")
         trait.text = how if unordered else f"{how}, within {usual}"
-        return trait, f"{name} {how}"
+        return trait, ""
     if trait.pattern == pb.PATTERN_SAME:
         trait.text = f"nearly the same: {usual}"
     else:
@@ -106,9 +111,19 @@ def _sentences(phrases: list[tuple[pb.Trait, str]], who: str) -> list[str]:
             f"Most of {subject} have {series(bound)}. "
             f"Widen {which} if you can: better designs may lie beyond."
         )
-    if moving := having(pb.PATTERN_TRADE_OFF):
-        rest = len(moving) - _MOST_MOVING
-        if rest > 1:
-            moving[_MOST_MOVING:] = [f"{rest:,} more variables move with the trade-off"]
-        sentences.append(f"Along the front, {series(moving)}.")
+    if moving := [trait for trait, _ in phrases if trait.pattern == pb.PATTERN_TRADE_OFF]:
+        sentences.append(f"Along the front, {_trade_off(moving)}.")
     return sentences or [f"The {who} share no clear pattern."]
+
+
+def _trade_off(moving: list[pb.Trait]) -> str:
+    """Returns how the variables move, with those that move alike in one clause."""
+    groups: dict[tuple[str, pb.Effect.ValueType], list[str]] = {}
+    for trait in moving:
+        groups.setdefault((trait.objective, trait.effect), []).append(trait.variable)
+    if len(groups) > _MOST_CLAUSES:
+        return f"{series(trait.variable for trait in moving)} move with the trade-off"
+    return "; ".join(
+        f"{series(names, 4)} {_FOLLOWING[effect].format(objective, s='s' * (len(names) == 1))}"
+        for (objective, effect), names in groups.items()
+    )

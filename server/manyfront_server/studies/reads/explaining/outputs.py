@@ -137,10 +137,12 @@ def _what_matters(outputs: list[pb.OutputExplanation]) -> list[str]:
     sentences = []
     if len(outputs) == 1:
         sentences.append(outputs[0].importance_text)
-    elif weights:
+    elif unknown:
+        sentences.append(f"The results cannot tell what matters to {series(unknown)}.")
+    if weights and len(outputs) > 1:
         ranked = sorted(weights, key=lambda name: -weights[name])
         leading = [name for name in ranked if weights[name] >= _LEADING * weights[ranked[0]]]
-        whom = f"To {series((it.name for it in known), 4)}" if unknown else "Over all outputs"
+        whom = "Otherwise" if unknown else "Over all outputs"
         sentences.append(f"{whom}, {series(leading)} matter{'s' * (len(leading) == 1)} most.")
     least = [_negligible(_largest(output)) for output in outputs]
     idle = [
@@ -153,27 +155,21 @@ def _what_matters(outputs: list[pb.OutputExplanation]) -> list[str]:
         sentences.append(f"{series(idle)} hardly matter{'s' * (len(idle) == 1)}{whom}.")
     if unsure and len(outputs) > 1:
         sentences.append(f"How much each variable matters to {series(unsure)} is unsure.")
-    if unknown and len(outputs) > 1:
-        sentences.append(f"The results cannot tell what matters to {series(unknown)}.")
     if unsure or unknown:
-        sentences[-1] += " Results from all over the variables' ranges would help."
+        sentences[-1] += " Results from all over the variables' ranges would tell more."
     return sentences
 
 
 def _how_good(outputs: list[pb.OutputExplanation], fitted: Fitted) -> list[str]:
-    def named(*words: pb.Trust.ValueType) -> list[str]:
-        return [output.name for output in outputs if output.trust in words]
-
-    good = named(pb.TRUST_EXACT, pb.TRUST_GOOD)
-    rough, poor = named(pb.TRUST_ROUGH), named(pb.TRUST_POOR)
-    if len(outputs) == 1:
-        sentences = [outputs[0].trust_text]
-    elif len(good) == len(outputs):
-        sentences = ["The models predict every output well."]
-    else:
-        parts = {"well": good, "roughly": rough, "little better than a guess": poor}
-        clauses = (f"{series(names, 4)} {how}" for how, names in parts.items() if names)
-        sentences = [f"The models predict {'; '.join(clauses)}."]
+    clauses, good = [], len(outputs)
+    for trust, how in ((pb.TRUST_ROUGH, "roughly"), (pb.TRUST_POOR, "little better than a guess")):
+        if names := [output.name for output in outputs if output.trust == trust]:
+            clauses.append(f"{series(names, 4)} {how}")
+            good -= len(names)
+    if good:
+        clauses.append("the rest well" if clauses else "every output well")
+    summary = f"The models predict {', and '.join(clauses)}."
+    sentences = [summary if len(outputs) > 1 else outputs[0].trust_text]
     if fitted.left_out:
         sentences.append(
             f"At most {MODELLED_OUTPUTS} outputs are modelled. That leaves out those whose limits "
