@@ -22,7 +22,7 @@ from harness.server import ServerProcess
 from manyfront.v1.explanation_pb2 import ExplainRequest, PredictRequest
 
 SIZES = ("4,2,100", "10,4,200", "40,9,400")
-SLIDER_POINTS = 21
+SLIDERS, SLIDER_POINTS = 8, 25  # the most that the dashboard asks for at once
 CALLS = 20
 
 
@@ -76,7 +76,7 @@ def main():
     parser.add_argument("sizes", nargs="*", default=SIZES, help="VARIABLES,OBJECTIVES,RESULTS")
     sizes = parser.parse_args().sizes
     print(
-        "| Size | First `explain` | Again | One design | One slider | Every slider | Ask and tell |"
+        "| Size | First `explain` | Again | One design | 8 curves | All curves | Ask and tell |"
     )
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -96,7 +96,8 @@ def main():
                 busy.append(round_trip(*worker))
             cells = [size, first.result(), timed(server, stub.Explain, explain)]
             sliders = {"sweep_points": SLIDER_POINTS}
-            for sweep in ({}, sliders | {"sweep_variables": ["x0"]}, sliders):
+            page = {"sweep_variables": list(study.trial(1).params)[:SLIDERS]}
+            for sweep in ({}, sliders | page, sliders):
                 request = PredictRequest(study=study.name, designs=[{}], from_trial_id=1, **sweep)
                 cells.append(timed(server, stub.Predict, request))
             usual, beside = (1000 * statistics.median(times) for times in (idle, busy))

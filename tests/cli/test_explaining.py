@@ -102,3 +102,34 @@ def test_an_empty_study_says_what_it_needs(command, client, name, caplog):
     assert "needs 12 more" in " ".join(command("explain", name).out.split())
     with pytest.raises(manyfront.ConflictError, match="needs 12 more"):
         study.predict([{"depth": 2, "gauge": 1, "metal": "steel"}])
+
+
+def ramp(params):
+    a, b, bias = params["a"], params["b"], params.get("bias", 0) + params.get("load", 0)
+    return {"f": a + bias, "g": 2 - a + 0.1 * b + bias}
+
+
+UNIT = {"low": 0.0, "high": 1.0}
+FEATURES = {
+    "fidelities": {"fidelities": {"coarse": {"cost": 0.5, "bias": 1}, "fine": {"bias": 0}}},
+    "noisy": {"noisy": True},
+    "robust": {
+        "variables": {"a": UNIT, "b": UNIT, "load": {"low": 0, "high": 0, "sigma": 0.1}},
+        "robust": {"yield": 0.9},
+    },
+}
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_predictions_are_of_a_nominal_run_at_the_last_fidelity(command, client, name, feature):
+    spec = {"name": name, "seed": 1, "budget": 24, "variables": {"a": UNIT, "b": UNIT}}
+    spec |= {"objectives": {"f": "minimize", "g": "minimize"}, "constraints": {"g": {"max": 1.9}}}
+    study = client.create_study(spec | FEATURES[feature])
+    fixed = {"load": 0} if feature == "robust" else {}
+    study.queue({"a": n / 12, "b": n * 5 % 12 / 12} | fixed for n in range(12))
+    study.optimize(ramp, workers=4)
+    found = study.explain()
+    assert found.importance["f"] == pytest.approx({"a": 1, "b": 0}, abs=0.02)
+    assert found.traits["a"]["pattern"] == "trade_off"
+    shown = command("predict", name, "--from", 1, "--set", "a=0.4,b=0.5", "--json").json
+    assert [it["mean"] for it in shown["predicted"].values()] == pytest.approx([0.4, 1.65])
