@@ -59,7 +59,7 @@ def timed(server, method, request, calls=CALLS):
         times.append(time.perf_counter() - start)
     used = (sum(process.cpu_times()[:2]) - before) / calls
     scale, unit = (1, "s") if calls == 1 else (1000, "ms")
-    return f"{scale * statistics.median(times):.3g} {unit} ({scale * used:.3g})"
+    return f"{scale * statistics.median(times):.1f} {unit} ({scale * used:.1f})"
 
 
 def round_trip(study, simulate):
@@ -75,9 +75,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", nargs="*", default=SIZES, help="VARIABLES,OBJECTIVES,RESULTS")
     sizes = parser.parse_args().sizes
-    print(
-        "| Size | First `explain` | Again | One design | 8 curves | All curves | Ask and tell |"
-    )
+    print("| Size | First `explain` | Again | One design | 8 curves | All curves | Ask and tell |")
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(ServerProcess(Path(folder)).start()) as server,
@@ -101,7 +99,7 @@ def main():
                 request = PredictRequest(study=study.name, designs=[{}], from_trial_id=1, **sweep)
                 cells.append(timed(server, stub.Predict, request))
             usual, beside = (1000 * statistics.median(times) for times in (idle, busy))
-            cells.append(f"{usual:.2g} ms, and {beside:.2g} ms during the fit")
+            cells.append(f"{usual:.1f} ms, and {beside:.1f} ms during the fit")
             print("|", " | ".join(cells), "|", flush=True)
 
 
