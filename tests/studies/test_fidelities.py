@@ -9,43 +9,12 @@ from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
 from manyfront_server.studies import preview
 from manyfront_server.studies.errors import RefusalError
-from tests.studies.remote import BRIEF, Remote, design, make_spec, params, refused, value
-
-
-def level(name, cost=None, **constants):
-    given = {"name": name, "constants": {key: value(it) for key, it in constants.items()}}
-    return given | ({} if cost is None else {"cost": cost})
-
-
-MESHES = [level("coarse", 0.1, cells=10), level("fine", cells=80)]
-
-
-def meshed(x, y, cells):
-    """A coarse mesh flatters every design."""
-    return {"f": x + y - 5 / cells, "g": 1 - x + y - 5 / cells}
-
-
-class Meshed(Remote):
-    def ask(self, count=1, **fields):
-        return super().ask(count, knows_fidelities=True, **fields)
-
-    def finish(self, trials, **fields):
-        for trial in trials:
-            outputs = meshed(**params(trial), cells=trial.inputs["cells"].integer)
-            assert self.report(trial, outputs=outputs, **fields).outcome == api.OUTCOME_RECORDED
-        return trials
-
-    def queue(self, fidelity, *xs):
-        designs = [{"params": design(x=x, y=0.0), "fidelity": fidelity} for x in xs]
-        return list(self.call("QueueTrials", designs=designs).trial_ids)
-
-    def simulate(self, fidelity, *xs, **fields):
-        self.queue(fidelity, *xs)
-        return self.finish(self.ask(len(xs)), **fields)
-
-    def add(self, fidelity, x, **outputs):
-        row = {"params": design(x=x, y=0.0), "outputs": outputs, "fidelity": fidelity}
-        return self.call("ImportTrials", evaluations=[row])
+from manyfront_server.studies.spec import definitions
+from manyfront_server.studies.state import status as progress_status
+from manyfront_server.studies.state import views
+from manyfront_server.studies.state.study import Study
+from tests.studies.meshed import MESHES, Meshed, level, meshed
+from tests.studies.remote import BRIEF, make_spec, params, refused
 
 
 @pytest.fixture
@@ -53,7 +22,7 @@ def create(stub, name):
     return lambda **fields: Meshed.create(stub, name, **{"fidelities": MESHES} | fields)
 
 
-def tenths(count):
+def hundredths(count):
     return [step / 100 for step in range(count)]
 
 
@@ -89,7 +58,7 @@ def test_a_wrong_spec_is_refused_with_the_reason(fields, words):
 
 def test_only_the_last_fidelity_competes(create):
     study = create(stop={"window": 10, "tolerance": 0.5})
-    study.simulate("coarse", *[0.5 + x for x in tenths(30)])
+    study.simulate("coarse", *[0.5 + x for x in hundredths(30)])
     assert study.status().state == pb.STUDY_STATE_RUNNING and not study.front()
     (fine,) = study.simulate("", 0.5)  # the same design as the first coarse one
     assert (fine.fidelity, fine.id) == ("fine", 31)
@@ -140,7 +109,7 @@ def test_the_budget_is_a_cost_that_is_spent_exactly(create):
     study = create(budget=2)
     study.queue("coarse", 0.9)
     study.queue("fine", 0.1, 0.2)
-    study.queue("coarse", *tenths(12))
+    study.queue("coarse", *hundredths(12))
     trials = study.ask(20)
     # The second fine trial does not fit, and cheap ones pass it.
     assert [trial.id for trial in trials] == [1, 2, *range(4, 13)]
@@ -259,7 +228,7 @@ def test_a_derived_study_keeps_results_by_their_fidelitys_name(create):
 
 def test_cheap_results_do_not_hide_a_last_fidelity_that_is_broken(create):
     study = create(budget=50)
-    for x in tenths(7):
+    for x in hundredths(7):
         study.simulate("coarse", x)
         study.queue("fine", x)
         study.fail(study.ask()[0], pb.FAULT_UNCLEAR, "out of memory")
@@ -309,3 +278,13 @@ def test_a_killed_server_goes_on_exactly(create, start_server):
         return trials, study.status().fidelities[:]
 
     assert course(study) == course(unbroken)
+
+
+def test_the_time_left_goes_by_cost_and_not_by_trials():
+    study = Study(definitions.define(make_spec("s", budget=12, fidelities=MESHES), 0))
+    definition, progress = study.definition, study.progress
+    for minute in (0, 10, 20):  # ten coarse trials, and so a cost of 1, every ten minutes
+        progress.counts.spent = progress.tallies[1].spent = minute
+        progress_status.mark_pace(definition, progress, 60_000 * minute)
+    status = views.study(definition, progress, study.notes)
+    assert (status.trials_per_hour, status.time_left.seconds) == (60, 100 * 60)

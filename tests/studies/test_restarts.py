@@ -9,6 +9,7 @@ from harness import eventually
 from harness.server import ServerProcess
 from manyfront.v1 import resources_pb2 as pb
 from manyfront.v1 import study_service_pb2 as api
+from tests.studies.meshed import MESHES, Meshed
 from tests.studies.remote import BRIEF, Remote, params, trade_off
 
 PASS_FAIL = [{"name": "cracked", "max": 0}]
@@ -75,6 +76,23 @@ def test_the_designs_do_not_depend_on_which_replica_answers(replicas, name, coun
         Remote(told, name).tell(trials)
         designs += map(params, trials)
     assert designs == alone and study.status().counts.completed == 80
+
+
+def test_clients_on_two_servers_never_overshoot_a_budget_of_cost(replicas, name):
+    study = Meshed.create(replicas[0].stub(), name, budget=8, fidelities=MESHES, parallel=5)
+    for x in range(10):
+        study.queue("coarse", *[(x + step / 10) / 10 for step in range(9)])
+        study.queue("fine", x / 10)
+
+    def work(number):
+        own = Meshed(replicas[number % 2].stub(), name)
+        while not (reply := own.call("Ask", count=number, knows_fidelities=True)).finished:
+            own.finish(reply.trials)
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(work, range(1, 5)))
+    status = study.status()
+    assert (status.cost, [it.spent for it in status.fidelities]) == (8, [40, 4])
 
 
 def test_sixteen_clients_on_two_servers_meet_the_budget_exactly(replicas, name):

@@ -70,8 +70,13 @@ def run(
         if ending is Ending.PAUSED:
             warn(f"Error: {worker.loop.detail}\nThe runs' files are in {simulator.runs}")
             return 1
-        if ending is Ending.FINISHED and not study.status().counts.completed:
+        status = study.status() if ending is Ending.FINISHED else None
+        if status and not status.counts.completed:
             warn(f"Error: no run gave a result. To see why: manyfront check {file}")
+            return 1
+        if status and status.fidelities and not (last := status.fidelities[-1])["completed"]:
+            check = f"manyfront check {file} --fidelity {last['name']}"
+            warn(f"Error: no run at the last fidelity gave a result. To see why: {check}")
             return 1
         return 0
 

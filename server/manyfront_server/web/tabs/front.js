@@ -98,7 +98,8 @@ export function frontView(facts, refreshNow) {
       input.disabled = !counts[standing];
       fill(count, whole(counts[standing]));
     });
-    const [count, listed] = [facts.study.counts?.failed, facts.failed.shown.length];
+    const { fidelities, counts: all } = facts.study; // Only the last fidelity's failures are drawn.
+    const [count, listed] = [(fidelities?.at(-1) ?? all)?.failed, facts.failed.shown.length];
     failed.element.hidden = !count;
     failed.input.checked = facts.failed.wanted;
     fill(failures, listed > 0 && listed < count && `${whole(listed)} of `, whole(count));
