@@ -6,11 +6,11 @@ import numpy as np
 
 from benchmarks import driver
 from manyfront_server import engine
-from manyfront_server.engine import Floats, Ints, robust
+from manyfront_server.engine import Floats, robust
 
 
 class Study(driver.Study):
-    """Runs around designs teach the models, and take no part in selection."""
+    """A study that lists the ids of its runs `around` designs, and of its `repeats`."""
 
     def __init__(
         self,
@@ -32,12 +32,6 @@ class Study(driver.Study):
 
     def estimates(self) -> robust.Estimates:
         return robust.estimate(self.plan, self.state, self.evidence)
-
-    def tell(self, ids: Ints, outputs: tuple[Floats, Floats] | None = None) -> None:
-        state, inbox = self.state, list(self._inbox)
-        super().tell(ids, outputs)
-        if np.isin(ids, self.around).all():
-            self.state, self._inbox = state, inbox
 
     def _next_spare(self) -> Floats:
         return self._propose(1)

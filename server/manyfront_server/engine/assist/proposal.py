@@ -37,16 +37,22 @@ def propose(plan: Plan, state: State, count: int, fresh: Fresh, evidence: Eviden
 
 
 def choose(
-    plan: Plan, state: State, count: int, fresh: Fresh, evidence: Evidence, surrogate: Surrogate
+    plan: Plan,
+    state: State,
+    count: int,
+    fresh: Fresh,
+    evidence: Evidence,
+    surrogate: Surrogate,
+    effort: float = 1.0,
 ) -> Proposal:
-    """Returns up to `count` designs, chosen with models that are already fitted."""
+    """Returns up to `count` designs, chosen with fitted models. `effort` scales the search."""
     memory = state.memory
     random = plan.stream(state.draws, _STREAMS)
     members = state.population.designs[:_MEMBER_SEEDS]
     seeds = [surrogate.designs, members, random.random((_RANDOM_SEEDS, plan.variables))]
     if memory.search_parents is not None:
         seeds.append(memory.search_parents)
-    generations = int(_GENERATIONS * np.sqrt(min(count, _FULL_ASK) / _FULL_ASK))
+    generations = int(effort * _GENERATIONS * np.sqrt(min(count, _FULL_ASK) / _FULL_ASK))
     found = search(plan, state, surrogate, repair(plan, np.vstack(seeds)), generations, random)
 
     # Shares are rounded at random, so that they hold for asks of one design too.

@@ -15,8 +15,7 @@ from manyfront_server.engine.robust.yields import Counter
 from manyfront_server.engine.types import Floats
 from manyfront_server.engine.uncertainty import Uncertainty
 
-_ERROR_POINTS = 2
-_ANCHOR_POINTS = 2**13  # for each constraint
+_ANCHOR_POINTS = 2**12  # for each constraint
 _FEWEST_ANCHORS = 2
 _NEAR = 1.0  # the largest shortfall, of either sign, at which a design is an anchor
 _SAFETY = 0.03  # added to the shortfall, so that a design stays feasible when it is judged in full
@@ -70,12 +69,8 @@ class Averaged(Surrogate):
         keys = [design.tobytes() for design in designs]
         rows = {key: row for row, key in enumerate(keys) if key not in self.known}
         new, propagation = designs[list(rows.values())], self.counter.propagation
-        goals = propagation.expand(
-            self.objective_models, new, floored=True, error_points=_ERROR_POINTS
-        )
-        counted = self.counter.linear(
-            propagation.expand(self.counter.models, new, error_points=_ERROR_POINTS)
-        )
+        goals = propagation.expand(self.objective_models, new, floored=True, quick=True)
+        counted = self.counter.linear(propagation.expand(self.counter.models, new, quick=True))
         values = np.column_stack([goals.mean, counted.shortfall + self.correction(new) + _SAFETY])
         errors = np.column_stack([goals.error, counted.doubt])
         self.known.update(zip(rows, np.stack([values, errors], axis=1), strict=True))
@@ -100,7 +95,7 @@ def averaged(
 
     anchors = estimates.designs[np.abs(estimates.shortfall) < _NEAR] if parents is None else parents
     anchors = anchors[evenly_spaced(anchors, max(_FEWEST_ANCHORS, _ANCHOR_POINTS // counter.count))]
-    local = propagation.expand(limits, anchors)
+    local = propagation.expand(limits, anchors, quick=True)
     linear = counter.linear(local).shortfall
     offsets = counter.full(local, anchors).shortfall - linear
     near = np.abs(linear) < 2 * _NEAR

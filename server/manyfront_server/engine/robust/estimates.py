@@ -27,9 +27,10 @@ from manyfront_server.engine.uncertainty import Uncertainty
 
 _MEAN_DRAWS = 256  # for the objectives of a design that may be on the front
 _HOPEFUL = 0.5  # a linear shortfall up to this may turn out to be none
+_COLD_TUNINGS = 3
 _ROUNDS = 4
 _MOST_POINTS = 2**17  # for each constraint, in each round
-_ENOUGH_REPEATS = 8  # to tell the noise from them alone
+_ENOUGH_REPEATS = 16  # to tell the noise from them alone
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,11 @@ def estimate(plan: Plan, state: State, evidence: Evidence) -> Estimates:
     Raises:
         UnfitError: the results are too few for models.
     """
-    fitted, _ = fit(plan, state, evidence)
+    fitted, memory = fit(plan, state, evidence)
+    # Asks tune the models a little at a time. After an import or an amendment, none has yet.
+    for _ in range(0 if state.memory.models else _COLD_TUNINGS):
+        due = {name: replace(model, tuned_at=0) for name, model in memory.models.items()}
+        fitted, memory = fit(plan, replace(state, memory=replace(memory, models=due)), evidence)
     return judge(plan, fitted, evidence)
 
 
@@ -105,8 +110,8 @@ def judge(plan: Plan, fitted: Surrogate, evidence: Evidence, *, quick: bool = Fa
     distinct, counts = ordinary.take(np.sort(first)), counts[first.argsort()]
     designs = distinct.designs
 
-    goals = propagation.expand(objectives, designs, floored=True)
-    local = propagation.expand(limits, designs)
+    goals = propagation.expand(objectives, designs, floored=True, quick=quick)
+    local = propagation.expand(limits, designs, quick=quick)
     if uncertainty.scatter is None:
         shortfall = _expected_shortfall(local, rounding(plan.space, limits))
         yields, yield_errors = (shortfall <= 0).astype(np.float64), np.zeros(len(designs))

@@ -14,7 +14,7 @@ from manyfront_server.engine.models.training import encode
 from manyfront_server.engine.types import Floats, Ints, Space
 from manyfront_server.engine.uncertainty import Scatter
 
-_FEWEST_PAIRS = 4  # of sigma points
+_FEWEST_POINTS = 6
 _BLOCK = 512  # points predicted at once, whose covariances then fit in the processor's cache
 _ROUNDING = 1e-9  # of an output's usual size
 _SIZE_DRAWS = 8  # designs that tell that size
@@ -28,16 +28,18 @@ def normal_draws(count: int, width: int) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def sigma_points(width: int) -> Floats:
+def sigma_points(width: int, paired: bool = True) -> Floats:
     """Returns a few (points, width) z-scores with the exact mean and covariance of the scatter.
 
-    They come in opposite pairs, so they give the mean of any cubic and the slope of any quadratic.
+    So they give the mean of any quadratic. Opposite pairs also give its slopes, and the corners of
+    a simplex are half as many.
     """
     if not width:
         return np.zeros((1, 0))
-    pairs = max(width, _FEWEST_PAIRS)
-    frame = np.linalg.qr(normal_draws(1 << (pairs - 1).bit_length(), width)[:pairs])[0]
-    return np.asarray(np.sqrt(pairs) * np.stack([frame, -frame], axis=1).reshape(-1, width))
+    count = max(width, _FEWEST_POINTS // 2) if paired else max(width + 1, _FEWEST_POINTS)
+    draws = normal_draws(1 << (count - 1).bit_length(), width)[:count]
+    frame = np.sqrt(count) * np.linalg.qr(draws if paired else draws - draws.mean(axis=0))[0]
+    return np.vstack([frame, -frame]) if paired else frame
 
 
 @dataclass(frozen=True)
@@ -94,14 +96,14 @@ class Propagation:
         designs: Floats,
         *,
         floored: bool = False,
-        error_points: int | None = None,
+        quick: bool = False,
     ) -> Expansion:
-        """Returns the expansion from the `sigma_points`. Errors are slow, so they may use fewer."""
-        draws = sigma_points(self.width)
+        """Returns the expansion from the `sigma_points`. A `quick` one takes fewer of them."""
+        draws = sigma_points(self.width, paired=not quick)
         values = self.outputs(models, designs, draws)
         if floored:
             values = with_floors(models, values)
-        errors = self.errors(models, designs, draws[:error_points])
+        errors = self.errors(models, designs, draws[:1] if quick else draws)
         return Expansion(
             values.mean(axis=2),
             values.std(axis=2),

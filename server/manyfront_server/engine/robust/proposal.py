@@ -18,6 +18,7 @@ from manyfront_server.engine.types import AssistReport, Bools, Evidence, Floats,
 from manyfront_server.engine.uncertainty import Scatter, Uncertainty
 
 _STREAMS = 30  # the family of random streams
+_EFFORT = 0.5  # of the usual search, since each design takes many predictions
 _AROUND = 0.15  # the share of runs that are made around designs
 _MOST_AROUND = 0.5
 _LAST = 0.1  # the share of the budget, at its end, that goes to repeats
@@ -60,7 +61,7 @@ def propose(
     judged = judged_state(plan, replace(state, memory=memory), estimates)
     new = Proposal(fitted.designs[:0], replace(judged, draws=state.draws + 1))
     if wanted := count - len(around) - len(repeated):
-        new = choose(plan, judged, wanted, fresh, evidence, surrogate)
+        new = choose(plan, judged, wanted, fresh, evidence, surrogate, _EFFORT if scatter else 1)
     if uncertainty.noisy and len(estimates.ids):  # a space that has run out can still be repeated
         repeated += islice(doubtful, wanted - len(new.designs))
 
