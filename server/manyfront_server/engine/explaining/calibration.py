@@ -22,7 +22,10 @@ COVERAGE = 0.9
 Z_SCORE = float(ndtri((1 + COVERAGE) / 2))  # of the interval's upper end
 
 _FOLDS = 5
-_MOST_GROUPS, _GROUP_ROWS = 4, 25  # of held-out results with similar gaps
+_KNOTS, _KNOT_RANGE = 16, (0.05, 0.92)  # where scales are worked out, between quantiles of the gaps
+_BANDWIDTH = 0.3  # the logarithms of similar gaps are about this close
+_PRIOR_ROWS = 2.0  # the process's own interval counts as this many held-out results
+_LEAST_GAP = 0.02  # much smaller gaps are all alike
 
 
 @dataclass(frozen=True)
@@ -32,18 +35,18 @@ class Calibrated(Regression):
     Its quantiles are those of a new result, so they include the noise.
 
     Attributes:
-        gaps: (groups,) rising distances to the nearest result.
-        scales: (groups,) the factor on the process's standard deviation at each of them.
+        log_gaps: (knots,) rising logarithms of the distance to the nearest result.
+        scales: (knots,) the factor on the process's standard deviation at each of them.
     """
 
-    gaps: Floats
+    log_gaps: Floats
     scales: Floats
 
     def quantiles(self, inputs: Floats, z_scores: Floats) -> Floats:
         if not z_scores.any():
             return super().quantiles(inputs, z_scores)
         mean, deviation = _with_noise(self.process, inputs)
-        deviation *= np.interp(gaps(inputs, self.process.inputs), self.gaps, self.scales)
+        deviation *= np.interp(_log(gaps(inputs, self.process.inputs)), self.log_gaps, self.scales)
         return self.transform.undo(
             mean + z_scores[:, None] * deviation, self.process.hyper.log_offset
         )
@@ -54,16 +57,21 @@ def gaps(inputs: Floats, known: Floats) -> Floats:
     return np.asarray(np.sqrt(np.maximum(squared_distances(inputs, known).min(axis=1), 0)))
 
 
-def fit(inputs: Floats, values: Floats, floor: float) -> Calibrated:
+def fit(inputs: Floats, values: Floats, floor: float, usual_warps: Floats | float) -> Calibrated:
     """Returns the calibrated model of (rows,) values at (rows, inputs).
 
     Raises:
         LinAlgError: no process can be conditioned on them.
     """
-    recipe = model_choice.choose(inputs, values, floor)
-    held_out, misses, apart = np.empty((3, len(values)))
+    recipe = model_choice.choose(inputs, values, floor, usual_warps)
+    held_out, misses, apart = np.full((3, len(values)), np.nan)
+    # Results are dealt out in turn, and those above the floor first, so each fold has its share.
+    folds = (values <= floor).argsort(kind="stable").argsort() % _FOLDS
     for fold in range(_FOLDS):
-        out = np.arange(len(values)) % _FOLDS == fold
+        out = folds == fold
+        if not np.ptp(values[~out]):  # as for a flag that one result alone has raised
+            held_out[out] = values[~out][0]
+            continue
         model = recipe.fit(inputs[~out], values[~out], floor)
         offset = model.process.hyper.log_offset
         mean, deviation = _with_noise(model.process, inputs[out])
@@ -72,7 +80,7 @@ def fit(inputs: Floats, values: Floats, floor: float) -> Calibrated:
         apart[out] = gaps(inputs[out], inputs[~out])
     model = recipe.fit(inputs, values, floor)
     score = validation.score(values, held_out, np.zeros(len(values)))
-    above = values > floor
+    counted = (values > floor) & ~np.isnan(misses)
     return Calibrated(
         model.transform,
         model.process,
@@ -80,7 +88,7 @@ def fit(inputs: Floats, values: Floats, floor: float) -> Calibrated:
         held_out,
         score.error,
         score.accuracy,
-        *_scales(apart[above], misses[above]),
+        *_scales(apart[counted], misses[counted]),
     )
 
 
@@ -92,14 +100,24 @@ def _with_noise(process: GaussianProcess, inputs: Floats) -> tuple[Floats, Float
 
 
 def _scales(apart: Floats, misses: Floats) -> tuple[Floats, Floats]:
-    """Returns the gaps and scales at which the intervals would have covered their share.
+    """Returns the log gaps and scales at which the intervals would have covered their share.
 
     Args:
         apart: (rows,) each held-out result's gap.
         misses: (rows,) its error in standard deviations.
     """
-    count = np.clip(len(apart) // _GROUP_ROWS, 1, _MOST_GROUPS)
-    groups = np.array_split(apart.argsort(kind="stable"), count)
-    # Weibull's quantile is the one that a further result falls below with the stated chance.
-    scales = [np.quantile(misses[rows], COVERAGE, method="weibull") / Z_SCORE for rows in groups]
-    return np.array([np.median(apart[rows]) for rows in groups]), np.array(scales)
+    logs, order = _log(apart), misses.argsort()
+    least, most = np.quantile(logs, _KNOT_RANGE)
+    knots = np.linspace(least, most, _KNOTS)
+    weights = np.exp(-0.5 * ((knots[:, None] - logs[order]) / _BANDWIDTH) ** 2)
+    # Where few results have such a gap, the process's own interval counts too.
+    place = misses[order].searchsorted(Z_SCORE)
+    levels = np.insert(misses[order], place, Z_SCORE)
+    below = np.insert(weights, place, _PRIOR_ROWS, axis=1).cumsum(axis=1)
+    # The quantile of a few misses is too small for the next one, which half a result makes up for.
+    reached = (below < COVERAGE * (below[:, -1:] + 0.5)).sum(axis=1)
+    return knots, levels[np.minimum(reached, len(misses))] / Z_SCORE
+
+
+def _log(gaps: Floats) -> Floats:
+    return np.log(gaps + _LEAST_GAP)

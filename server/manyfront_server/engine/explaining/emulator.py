@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 from scipy.linalg import LinAlgError
 
 from manyfront_server.engine import penalties
@@ -15,6 +16,7 @@ from manyfront_server.engine.models.composite import Composer, Composite
 from manyfront_server.engine.models.regression import Regression
 from manyfront_server.engine.models.surrogate import Model, UnfitError
 from manyfront_server.engine.models.training import bounded, encode
+from manyfront_server.engine.operators.variation import repair
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.survival.ranking import nondominated
 from manyfront_server.engine.types import Bools, Evidence, Floats, Ints, Results, Space
@@ -23,6 +25,8 @@ _STREAMS = 20  # the family of random streams
 _MOST_INPUTS = 200
 _FEWEST_RESULTS, _SPARE_RESULTS = 12, 5
 _MOST_CANDIDATES = 4096  # the results that the rows are chosen from
+_BLOCK = 256  # rows at a time, which keeps a prediction's matrices in the cache
+_ALLOWED = 256  # random designs that show what values the rules allow
 _USUAL_GAP = 0.95  # the quantile of the results' own gaps past which a design is far
 
 
@@ -53,6 +57,7 @@ class Emulator:
         simulated: (rows, outputs) those results' values, with NaN for a penalty value.
         held_out: (rows, outputs) each as predicted by a model that had not seen it.
         usual_gap: the unit of `Predictions.distance`.
+        untried: (variables,) true where the results leave out much of a range, or a choice.
     """
 
     plan: Plan
@@ -62,6 +67,12 @@ class Emulator:
     simulated: Floats
     held_out: Floats
     usual_gap: float
+    untried: Bools
+
+    @property
+    def known(self) -> Bools:
+        """Which outputs are formulas of the variables alone, (outputs,)."""
+        return np.array([isinstance(it, Composite) and not it.parts for it in self.models])
 
     @property
     def errors(self) -> Floats:
@@ -70,12 +81,23 @@ class Emulator:
 
     def predict(self, designs: Floats) -> Predictions:
         """Returns the predictions for (designs, variables) in the unit cube."""
-        inputs = encode(self.plan.space, designs)
-        z_scores = np.array([0, -calibration.Z_SCORE, calibration.Z_SCORE])
-        columns = [np.maximum(it.quantiles(inputs, z_scores), it.floor) for it in self.models]
-        mean, low, high = np.stack(columns, axis=2)
-        gaps = calibration.gaps(inputs, encode(self.plan.space, self.designs))
+        space, z_score = self.plan.space, calibration.Z_SCORE
+        mean, low, high = self._quantiles(designs, np.array([0, -z_score, z_score]))
+        gaps = calibration.gaps(encode(space, designs), encode(space, self.designs))
         return Predictions(mean, low, high, gaps / self.usual_gap)
+
+    def means(self, designs: Floats) -> Floats:
+        """Returns `Predictions.mean` alone, which is quicker."""
+        return np.asarray(self._quantiles(designs, np.zeros(1))[0])
+
+    def _quantiles(self, designs: Floats, z_scores: Floats) -> Floats:
+        """Returns (z_scores, designs, outputs)."""
+        parts = np.split(encode(self.plan.space, designs), range(_BLOCK, len(designs), _BLOCK))
+        blocks = [
+            np.stack([np.maximum(it.quantiles(part, z_scores), it.floor) for it in self.models], 2)
+            for part in parts
+        ]
+        return bounded(np.hstack(blocks))
 
 
 def fewest_results(space: Space) -> int:
@@ -104,17 +126,19 @@ def fit(plan: Plan, evidence: Evidence, columns: Sequence[int] | None = None) ->
     inputs = encode(plan.space, data.designs)
     outputs = bounded(np.hstack([data.objectives, data.constraints]))[:, columns]
     sound = [~penalties.marks_failure(values) for values in outputs.T]
+    random = plan.stream(0, _STREAMS)
+    untried = _untried(plan, data.designs, random)
 
     def fit_output(name: str, values: Floats, kept: Bools) -> fitting.Model:
         try:
-            return _model(inputs[kept], values[kept])
+            return _model(plan.space, inputs[kept], values[kept], may_be_exact=not untried.any())
         except LinAlgError as error:
             raise UnfitError("no model could be fitted to the results") from error
 
     wanted = list(zip(columns, outputs.T, sound, strict=True))
     models: list[Model]
     if formulas := training.formulas_for(data, evidence):
-        alike, random = np.zeros(len(data)), plan.stream(0, _STREAMS)
+        alike = np.zeros(len(data))
         composer = Composer(plan.space, formulas, data, alike, fit_output, random)
         models = [composer.best(column, values, kept) for column, values, kept in wanted]
     else:
@@ -124,7 +148,14 @@ def fit(plan: Plan, evidence: Evidence, columns: Sequence[int] | None = None) ->
         [_held_out(model, data.designs, v) for model, v in zip(models, simulated.T, strict=True)]
     )
     return Emulator(
-        plan, tuple(models), data.ids, data.designs, simulated, held_out, _usual_gap(inputs)
+        plan,
+        tuple(models),
+        data.ids,
+        data.designs,
+        simulated,
+        held_out,
+        _usual_gap(inputs),
+        untried,
     )
 
 
@@ -134,19 +165,36 @@ def _width(space: Space) -> int:
 
 def _results_to_fit(results: Results) -> Results:
     """Returns all results or, of too many, the latest, some of the front, and a spread."""
+    if len(results) > _MOST_CANDIDATES:
+        # The first results of a long search are the only ones from all over the box.
+        early = np.geomspace(1, len(results), _MOST_CANDIDATES // 2).astype(np.int64) - 1
+        latest = np.arange(len(results) - _MOST_CANDIDATES // 2, len(results))
+        results = results.take(np.union1d(early, latest))
     feasible = np.flatnonzero((results.constraints <= 0).all(axis=1))
     front = feasible[nondominated(results.objectives[feasible], keep_equal=False)]
-    # The first results of a long search are the only ones from all over the box.
-    rows = np.union1d(np.geomspace(1, len(results), _MOST_CANDIDATES).round() - 1, front)
-    if len(results) > _MOST_CANDIDATES:
-        results, front = results.take(rows.astype(np.int64)), rows.searchsorted(front)
     return results.take(training.rows_to_fit(results, front, results.ids[:0]))
 
 
-def _model(inputs: Floats, values: Floats) -> fitting.Model:
+def _untried(plan: Plan, designs: Floats, random: Generator) -> Bools:
+    """Marks the variables of which (rows, variables) show too little of what the rules allow.
+
+    That is under half of a range, too few values to show a curve, or not all values of a choice.
+    """
+    allowed = repair(plan, random.random((_ALLOWED, plan.variables)))
+    tried, possible = (np.array([len(np.unique(v)) for v in it.T]) for it in (designs, allowed))
+    narrow = np.ptp(designs, axis=0) < np.ptp(allowed, axis=0) / 2 - ROUNDING
+    return np.where(plan.space.unordered, tried < possible, narrow | (tried < possible.clip(max=3)))
+
+
+def _model(space: Space, inputs: Floats, values: Floats, may_be_exact: bool) -> fitting.Model:
+    """Returns an output's model. A polynomial claims no error, even where no result has been."""
+    values = fitting.levelled(values)
     floor = fitting.floor_of(values)
-    exact = polynomial.exact(inputs, values, -np.inf) or polynomial.exact(inputs, values, floor)
-    return exact or calibration.fit(inputs, values, floor)
+    if may_be_exact or not np.ptp(values):
+        for cut_off in dict.fromkeys([-np.inf, floor]):
+            if exact := polynomial.exact(inputs, values, cut_off):
+                return exact
+    return calibration.fit(inputs, values, floor, training.usual_warps(space))
 
 
 def _held_out(model: Model, designs: Floats, values: Floats) -> Floats:

@@ -1,34 +1,28 @@
-"""Total Sobol indices of an emulator's outputs, with their uncertainty.
+"""Total Sobol indices of an emulator's outputs, by Jansen's (1999) estimator."""
 
-The indices are Jansen's (1999) estimates. They are worked out for the models' predictions and for
-random functions that fit the results as well, whose disagreement is the uncertainty.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.random import Generator
 from scipy.stats import qmc
 
-from manyfront_server.engine.explaining.calibration import COVERAGE, Calibrated, gaps
+from manyfront_server.engine.explaining.calibration import Z_SCORE
 from manyfront_server.engine.explaining.emulator import Emulator
-from manyfront_server.engine.limits import TINY
-from manyfront_server.engine.models import gaussian_process
-from manyfront_server.engine.models.composite import Composite
-from manyfront_server.engine.models.surrogate import Model
-from manyfront_server.engine.models.training import bounded, encode
+from manyfront_server.engine.limits import ROUNDING, TINY
 from manyfront_server.engine.operators.variation import repair
 from manyfront_server.engine.types import Bools, Floats, Ints
 
-UNSURE = 0.1  # an index with more uncertainty than this is unsure
+UNSURE = 0.12  # an index with more uncertainty than this is unsure
 
 _STREAMS = 21  # the family of random streams
-_MOST_POINTS, _FEWEST_SAMPLES = 20_000, 128
-_DRAWS = 24  # random functions
-_ANCHORS = 128  # the designs at which those are drawn
-_BLOCK = 256  # rows predicted at a time, which keeps the matrices in the cache
+_POOL = 2**14  # designs of a Sobol sequence, from which the sample is taken
+_SAMPLES = 128, 2048  # the fewest and the most designs in the sample
+_MOST_POINTS = 24_000  # the sample with its moved copies, as far as that allows
+_EXTREME = 4.0  # the standard deviations past which a design may join the sample as an extreme
+_HAIR = 1e-6  # keeps a value that many designs share on one side of a fence, despite rounding
+_INTERVALS = 512  # designs whose intervals stand for those of the box
+_TURN = 0.3  # how far a model's relative error can turn an index; see `_of_model`
 _ONE_WAY = 0.8  # the balance of rises and falls from which an effect has a direction
+_NO_EFFECT = 1e-3  # a smaller index has none
 
 
 @dataclass(frozen=True)
@@ -37,16 +31,19 @@ class Sensitivity:
 
     Attributes:
         total: the share of the output's variance over the box that the variable has a part in.
-        uncertainty: how far the true index may be from that, with a chance of about 90%.
-        unsure: true where the results cannot tell.
+        uncertainty: how far the true index may be from that.
         direction: 1 where the output rises with the variable, and -1 where it falls. It is 0 for
             an effect that goes both ways, for none, and for a choice.
     """
 
     total: Floats
     uncertainty: Floats
-    unsure: Bools
     direction: Ints
+
+    @property
+    def unsure(self) -> Bools:
+        """True where the results cannot tell."""
+        return self.uncertainty > UNSURE
 
 
 def total_indices(emulator: Emulator) -> Sensitivity:
@@ -54,81 +51,71 @@ def total_indices(emulator: Emulator) -> Sensitivity:
 
     A design that breaks a rule, or sets an inactive variable, counts as its repaired one.
     """
-    plan = emulator.plan
-    random, count = plan.stream(0, _STREAMS), plan.variables
-    power = int(np.log2(max(_MOST_POINTS // (count + 1), _FEWEST_SAMPLES)))
-    base, other = np.hsplit(qmc.Sobol(2 * count, rng=random).random_base2(power), 2)
-    # The sample itself, and then a copy for each variable in which that one is drawn anew.
-    moved = np.where(np.eye(count + 1, count, -1, dtype=bool)[:, None], other, base)
-    designs = repair(plan, moved.reshape(-1, count))
-    anchors = encode(plan.space, repair(plan, random.random((_ANCHORS, count))))
-    inputs = encode(plan.space, designs)
-    drawn: dict[int, Floats] = {}
+    plan, count = emulator.plan, emulator.plan.variables
+    pool, other = np.hsplit(qmc.Sobol(2 * count, rng=plan.stream(0, _STREAMS)).random(_POOL), 2)
+    box = repair(plan, pool)
+    expected = emulator.means(box)
+    centre, spread = expected.mean(axis=0), expected.std(axis=0)
+    varies = spread > ROUNDING * np.abs(centre)
+    spread[~varies] = np.inf
 
-    def values_of(model: Model) -> Floats:
-        """Returns (1 + draws, points): the prediction, and then the random functions."""
-        if isinstance(model, Composite):
-            for place, part in model.parts.items():
-                if place not in drawn:
-                    drawn[place] = values_of(part)
-            draws = range(1 + _DRAWS if model.parts else 1)
-            parts = [{place: drawn[place][draw] for place in model.parts} for draw in draws]
-            return np.array([model.apply(designs, outputs) for outputs in parts])
-        if isinstance(model, Calibrated):
-            function = _random_functions(model, anchors, random)
-            blocks = np.array_split(inputs, -(-len(inputs) // _BLOCK))
-            values = np.hstack([function(block) for block in blocks])
-        else:
-            values = model.quantiles(inputs, np.zeros(1 + _DRAWS))
-        return bounded(np.maximum(values, model.floor))
+    # The variance of a stress or a deflection can lie in one corner of the box, which a small
+    # sample misses. So it gets the pool's most extreme designs too, and those count for less.
+    usual = 2 ** int(np.log2(np.clip(_MOST_POINTS // (count + 1), *_SAMPLES)))
+    extremeness = np.abs((expected - centre) / spread).max(axis=1)
+    fence = max(np.sort(extremeness)[-usual // 2], _EXTREME) * (1 + _HAIR)
+    extremes = usual + np.flatnonzero(extremeness[usual:] > fence)
+    # In this order, the sequence spreads their moves evenly at every degree of extremeness.
+    rows = np.concatenate([np.arange(usual), extremes[extremeness[extremes].argsort()]])
+    other = other[: len(rows)]
 
-    rising = np.sign(other - base).T * ~plan.space.unordered[:, None]
-    estimates = [
-        _estimate(values_of(model).reshape(-1, count + 1, len(base)), rising)
-        for model in emulator.models
+    # For each variable, a copy of the sample in which that one is drawn anew.
+    moved = np.where(np.eye(count, dtype=bool)[:, None], other, pool[rows])
+    after = emulator.means(repair(plan, moved.reshape(-1, count))).reshape(count, len(rows), -1)
+    before, after = (expected[rows] - centre) / spread, (after - centre) / spread
+    # A pair of designs is in the sample on account of either one.
+    densities = [
+        np.where(np.abs(z).max(axis=-1) > fence, _POOL / usual, 1) for z in (before, after)
     ]
-    total, uncertainty, direction = map(np.array, zip(*estimates, strict=True))
-    return Sensitivity(total, uncertainty, uncertainty > UNSURE, direction)
+    weights = 2 / (densities[0] + densities[1])[:, :, None]
+
+    squares, variances = weights * (after - before) ** 2, weights * (before**2 + after**2)
+    variance = variances.sum(axis=1) + TINY
+    total = np.minimum(squares.sum(axis=1) / variance, 1)
+    # The standard error of a ratio of two sums.
+    of_sample = np.linalg.norm(squares - total[:, None] * variances, axis=1) / variance
+    of_model = _of_model(total, _relative_errors(emulator, box, expected, spread))
+    uncertainty = np.hypot(of_model, Z_SCORE * of_sample)
+    uncertainty[np.ix_(emulator.untried, ~emulator.known)] = 1
+
+    rising = np.sign(other - pool[rows]).T * ~plan.space.unordered[:, None]
+    balance = (np.sign(after - before) * rising[:, :, None] * squares).sum(axis=1)
+    one_way = (np.abs(balance) > _ONE_WAY * squares.sum(axis=1)) & (total > _NO_EFFECT)
+    return Sensitivity(total.T, uncertainty.T, (np.sign(balance) * one_way).astype(np.int64).T)
 
 
-def _random_functions(
-    model: Calibrated, anchors: Floats, random: Generator
-) -> Callable[[Floats], Floats]:
-    """Returns a function that gives the model's mean and its draws, as (1 + draws, rows).
+def _relative_errors(emulator: Emulator, box: Floats, expected: Floats, spread: Floats) -> Floats:
+    """Returns each model's error over the box, as a share of its standard deviation there.
 
-    Each draw is the mean that the process would have after made-up results at the `anchors`, which
-    are drawn from its calibrated posterior.
+    That is what its intervals say, and besides all that it predicts beyond the range of the
+    results, since no held-out result has checked that.
     """
-    process = model.process
-    known, inputs = len(process.inputs), np.vstack([process.inputs, anchors])
-    nothing = np.zeros(len(inputs))
-    joint = gaussian_process.condition(process.kernel, process.hyper, inputs, nothing, nothing)
-    scale = np.interp(np.median(gaps(anchors, process.inputs)), model.gaps, model.scales)
-    surprises = random.standard_normal((len(anchors), 1 + _DRAWS))
-    surprises[:, 0] = 0
-    weights = joint.whitener[known:].T @ surprises * scale * np.sqrt(process.variance)
-    weights[:known] += process.weights[:, None]
-    drawn = replace(joint, weights=weights, level=process.level)
-
-    def function(inputs: Floats) -> Floats:
-        means, _ = drawn.predict(inputs, with_deviation=False)
-        return model.transform.undo(means.T, process.hyper.log_offset)
-
-    return function
+    predicted = emulator.predict(box[:_INTERVALS])
+    widths = (predicted.high - predicted.low) / (2 * Z_SCORE)
+    seen = np.nanmin(emulator.simulated, axis=0), np.nanmax(emulator.simulated, axis=0)
+    beyond = (expected - expected.clip(*seen)) * widths.any(axis=0)
+    errors = np.sqrt((widths**2).mean(axis=0) + (beyond**2).mean(axis=0))
+    # A model that is flat and yet has errors has found nothing of what makes the output vary.
+    return np.where(np.isinf(spread) & (errors > 0), np.inf, errors / spread)
 
 
-def _estimate(values: Floats, rising: Floats) -> tuple[Floats, Floats, Ints]:
-    """Returns each variable's index, uncertainty and direction.
+def _of_model(total: Floats, errors: Floats) -> Floats:
+    """Returns how far (variables, outputs) indices may be off, given (outputs,) relative errors.
 
-    Args:
-        values: (functions, 1 + variables, samples) of the prediction and then the draws.
-        rising: (variables, samples) the sign of each variable's move.
+    An index is the squared sine of the angle between the output and the functions that ignore the
+    variable. An error turns the output by up to its own relative size, but seldom all towards one
+    variable. `_TURN` is the share that the benchmark's tuning problems call for.
     """
-    changes = values[:, 1:] - values[:, :1]
-    squares = changes**2
-    variance = values.var(axis=(1, 2))[:, None] + TINY
-    indices = np.minimum(squares.mean(axis=2) / (2 * variance), 1)
-    uncertainty = np.quantile(np.abs(indices - indices[0]), COVERAGE, axis=0)
-    balance = (np.sign(changes[0]) * rising * squares[0]).sum(axis=1)
-    one_way = np.abs(balance) > _ONE_WAY * squares[0].sum(axis=1)
-    return indices[0], uncertainty, (np.sign(balance) * one_way).astype(np.int64)
+    angle, turn = np.arcsin(np.sqrt(total)), _TURN * errors
+    ends = np.sin(np.clip([angle - turn, angle + turn], 0, np.pi / 2)) ** 2
+    return np.asarray(np.abs(ends - total).max(axis=0))

@@ -49,8 +49,7 @@ def fit(
         finished: the count of finished trials now.
         usual_warps: as `training.usual_warps` gives them.
     """
-    lowest = values.min()  # what differs from it by rounding alone is the same
-    values = np.where(values - lowest < ROUNDING * (np.median(values) - lowest), lowest, values)
+    values = levelled(values)
     floor = floor_of(values)
     exact = polynomial.exact(inputs, values, -np.inf)
     if exact is None and floor > -np.inf:
@@ -59,6 +58,12 @@ def fit(
         return exact, memory
     guess = first_guess(inputs.shape[1], usual_warps)
     return _best_regression(guess, inputs, remoteness, values, floor, memory, finished)
+
+
+def levelled(values: Floats) -> Floats:
+    """Returns the values, with those that differ from the lowest by rounding alone set to it."""
+    lowest = values.min()
+    return np.where(values - lowest < ROUNDING * (np.median(values) - lowest), lowest, values)
 
 
 def floor_of(values: Floats) -> float:

@@ -41,8 +41,9 @@ class GaussianProcess:
         points, terms = kernels.features(warped, self.hyper)
         radial, _ = kernels.radial(self.kernel, points, self.points)
         cross = radial + (drift * radial + trend) * (terms @ self.terms.T)
-        cross += roughness * radial * kernels.ripples(inputs, self.inputs)
-        cross += kinks * kernels.brownian(inputs, self.inputs)
+        ripples, brownian = kernels.fixed(inputs, self.inputs)
+        cross += roughness * radial * ripples
+        cross += kinks * brownian
         mean = self.level + cross @ self.weights
         if not with_deviation:
             return mean, np.zeros(len(inputs))

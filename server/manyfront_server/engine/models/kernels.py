@@ -11,6 +11,8 @@ It is  k (1 + drift q + roughness r) + trend q + kinks b + noise (1 + remote_noi
 `hyperparameters` has the factors. `inputs` are (rows, inputs) in the unit cube.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import LinAlgError, lapack
 from scipy.spatial.distance import cdist
@@ -112,6 +114,20 @@ def ripples(left: Floats, right: Floats) -> Floats:
         np.subtract(ours[:, None], theirs, out=apart)
         total += np.minimum(np.abs(apart, out=apart), reaches, out=apart)
     return np.asarray(1 - total / (_RIPPLE_STEPS * left.shape[1]))
+
+
+def fixed(left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """Returns r and b, which must not be changed.
+
+    They have no hyperparameters, so the last are kept for the next output's model.
+    """
+    return _fixed(left.tobytes(), right.tobytes(), left.shape[1])
+
+
+@lru_cache(maxsize=1)
+def _fixed(left: bytes, right: bytes, width: int) -> tuple[Floats, Floats]:
+    sides = [np.frombuffer(side).reshape(-1, width) for side in (left, right)]
+    return ripples(*sides), brownian(*sides)
 
 
 def cholesky(covariance: Floats, noise: Floats) -> Floats:

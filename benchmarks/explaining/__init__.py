@@ -1,0 +1,1 @@
+"""Checks the Sobol indices against SALib's, and the intervals against unseen results."""
