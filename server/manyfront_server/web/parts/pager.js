@@ -9,7 +9,7 @@ export function pager(start, end, count, turn) {
     button(text, () => turn(step), { class: "icon", disabled, "aria-label": label });
   return (
     end - start < count && [
-      h("span", {}, `${whole(start + 1)}–${whole(end)} of ${whole(count)}`),
+      h("span", {}, end - start > 1 && `${whole(start + 1)}–`, `${whole(end)} of ${whole(count)}`),
       arrow("‹", -1, "Previous page", !start),
       arrow("›", 1, "Next page", end === count),
     ]

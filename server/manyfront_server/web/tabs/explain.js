@@ -13,6 +13,7 @@ export function explainView(facts, showFailed) {
   const { explanation } = facts;
   const [matters, shared, failures] = [1, 2, 3].map(() => h("div", { class: "explained" }));
   const [progress, best, basis] = [h("div", { class: "verdict" }), h("small"), h("small")];
+  const ranked = h("small");
   const update = button("Update", () => explanation.refresh());
   const plotted = button("Show on the plots", () => showFailed(culprits()), { class: "link" });
   const trust = trustView(facts);
@@ -25,7 +26,7 @@ export function explainView(facts, showFailed) {
       h(
         "div",
         { class: "linked" },
-        card("What matters", null, matters),
+        card("What matters", ranked, matters),
         card("Where it fails", plotted, failures),
       ),
       h(
@@ -57,6 +58,7 @@ export function explainView(facts, showFailed) {
       matters,
       outputs.length ? [heatMap(explanation), said("IMPORTANCE")] : empty(...explanation.absence),
     );
+    renew(ranked, outputs.length > 0 && counted(explanation.ranking.length, "variable"));
     renew(progress, verdict(facts.convergence));
     renew(best, reply?.traits && counted(reply.bestDesigns, "design"));
     renew(

@@ -17,7 +17,7 @@ const OFFLINE =
 /** `suggested` gives the id of the trial to start at, until the user names one. */
 export function whatIfView(facts, suggested, refreshNow) {
   const { explanation } = facts;
-  const draft = new Draft(facts, drawPrediction);
+  const draft = new Draft(facts, drawPrediction, drawWaiting);
   const [blank, receipt] = [h("div"), h("div", { role: "status" })];
   const [warnings, basis] = [h("div", { class: "warnings", role: "status" }), h("span")];
   const [sliders, rows, pages] = [h("tr"), h("tbody"), h("div", { class: "choosers" })];
@@ -27,7 +27,7 @@ export function whatIfView(facts, suggested, refreshNow) {
   const profiles = card(
     ["Predicted, not simulated", changes],
     pages,
-    h("div", { class: "scroll" }, table),
+    h("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": "Curves" }, table),
     warnings,
     h(
       "footer",
@@ -70,7 +70,7 @@ export function whatIfView(facts, suggested, refreshNow) {
     const able = explanation.outputs.length > 0;
     if (able) wanted ??= [suggested(), Number(origin.value) || undefined].find(source.canPredict);
     const setup = JSON.stringify(facts.study.spec.variables);
-    const starting = able && wanted && started !== setup;
+    const starting = able && wanted && (started !== setup || (draft.lost && !draft.trial));
     if (starting) {
       [started, origin.value] = [setup, wanted];
       await draft.startAt(wanted);
@@ -114,7 +114,7 @@ export function whatIfView(facts, suggested, refreshNow) {
     for (const each of controls.values()) each.draw();
     const moved = draft.changes.size > 0 && `, with ${counted(draft.changes.size, "change")}`;
     renew(changes, `trial ${trial.id}`, moved);
-    rows.classList.toggle("outdated", Boolean(problem));
+    drawWaiting();
     renew(rows, outputRows(facts, draft, [...controls.keys()]));
     renew(
       warnings,
@@ -122,12 +122,17 @@ export function whatIfView(facts, suggested, refreshNow) {
         ? h("p", { class: "notice bad" }, problem)
         : prediction.warnings?.map((text) => h("p", { class: "notice" }, text)),
     );
+  }
+
+  /** The server may be fitting new models, and meanwhile the figures are of other settings. */
+  function drawWaiting() {
+    rows.classList.toggle("outdated", draft.calls > 0 || Boolean(draft.problem));
     renew(basis, `Models of ${counted(draft.modelledResults, "result")}`);
   }
 
   new ResizeObserver(() => {
     const room = Math.min(fitting(), draft.variables.length);
-    if (element.clientWidth && room !== controls.size) layOut();
+    if (element.clientWidth && room !== controls.size) requestAnimationFrame(layOut);
   }).observe(element);
   const tools = h("label", { class: "choosers origin" }, "Start at trial", origin);
   return { element, tools: [tools, reset, source.live && run], draw, startAt };

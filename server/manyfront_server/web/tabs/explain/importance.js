@@ -19,7 +19,7 @@ export function heatMap({ outputs, ranking }) {
       "tr",
       {},
       heading(variable, "row"),
-      columns.map((column, place) => index(column.get(variable), outputs[place].name)),
+      columns.map((column, place) => index(column.get(variable), outputs[place])),
     ),
   );
   const header = h(
@@ -42,8 +42,8 @@ export function heatMap({ outputs, ranking }) {
   ];
 }
 
-/** An unsure index gets no colour, and its range in place of its value. */
-function index(importance, output) {
+/** An unsure index gets no colour, value or direction: only its range, if its model is any good. */
+function index(importance, { name: output, trust }) {
   if (!importance) return h("td");
   const { variable, total = 0, low = 0, high = 0, unsure, effect } = importance;
   const [arrow, verb] = EFFECTS[effect] ?? [];
@@ -56,7 +56,7 @@ function index(importance, output) {
   return h(
     "td",
     { class: look, title, style: !unsure && `--total:${value}` },
-    h("b", {}, unsure ? "?" : value, arrow && ` ${arrow}`),
-    h("small", {}, (unsure || least !== most) && `${least}–${most}`),
+    h("b", {}, unsure ? "?" : [value, arrow && ` ${arrow}`]),
+    h("small", {}, trust !== "TRUST_POOR" && least !== most && `${least}–${most}`),
   );
 }

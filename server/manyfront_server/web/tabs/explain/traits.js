@@ -10,11 +10,11 @@ export function traitTable(traits, { variables }) {
   const rows = traits
     .toSorted((one, other) => ORDER.indexOf(one.pattern) - ORDER.indexOf(other.pattern))
     .map((trait) => [
-      h("b", { class: "words" }, trait.variable),
+      h("b", { title: trait.variable }, trait.variable),
       trait.low && spread(trait, domainOf(byName.get(trait.variable))),
       h("span", { class: "words" }, trait.text),
     ]);
-  const table = grid(["Variable", "Between its bounds", ""], rows, { class: "traits" });
+  const table = grid(["Variable", "Within its bounds", "Pattern"], rows, { class: "traits" });
   return h("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": "Traits" }, table);
 }
 

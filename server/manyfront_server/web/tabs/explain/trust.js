@@ -11,8 +11,8 @@ const PAGE = 10;
 
 export function trustView(facts) {
   const [body, pages] = [h("div", { class: "multiples trust" }), h("div", { class: "choosers" })];
-  const remark = "Each point is a result that the model had not seen. Click one for its trial.";
-  const element = card("How far to trust the models", pages, body, h("footer", {}, remark));
+  const footer = h("footer", { class: "words" });
+  const element = card("How far to trust the models", pages, body, footer);
   let [page, drawn] = [0, null];
 
   function turn(step) {
@@ -25,15 +25,23 @@ export function trustView(facts) {
     element.hidden = !outputs.length;
     if (outputs === drawn || !element.isConnected) return;
     drawn = outputs;
-    if (page * PAGE >= outputs.length) page = 0;
-    const [start, end] = [page * PAGE, Math.min((page + 1) * PAGE, outputs.length)];
-    renew(pages, pager(start, end, outputs.length, turn));
+    const judged = outputs.filter(({ heldOut }) => heldOut?.simulated);
+    const exact = outputs.filter(({ trust }) => trust === "TRUST_EXACT").map(({ name }) => name);
+    if (page * PAGE >= judged.length) page = 0;
+    const [start, end] = [page * PAGE, Math.min((page + 1) * PAGE, judged.length)];
+    renew(pages, pager(start, end, judged.length, turn));
+    renew(
+      footer,
+      judged.length > 0 &&
+        "Each point is a result that the model had not seen; click one for its trial. ",
+      exact.length > 0 && `Every result is matched exactly for ${exact.join(", ")}.`,
+    );
     release(body);
-    const shown = outputs.slice(start, end);
+    const shown = judged.slice(start, end);
     fill(body, shown.map(figure));
-    shown.forEach(({ heldOut }, place) => {
-      if (heldOut?.simulated) drawPoints(body.children[place].querySelector("div"), heldOut);
-    });
+    shown.forEach(({ heldOut }, place) =>
+      drawPoints(body.children[place].querySelector("div"), heldOut),
+    );
   }
 
   async function drawPoints(area, { trialIds, simulated, predicted }) {
@@ -62,7 +70,7 @@ export function trustView(facts) {
   return { element, draw };
 }
 
-function figure({ name, unit = "", error = 0, trust, trustText, heldOut }) {
+function figure({ name, unit = "", error = 0, trust, trustText }) {
   const grade = word(trust);
   return h(
     "figure",
@@ -71,10 +79,10 @@ function figure({ name, unit = "", error = 0, trust, trustText, heldOut }) {
       "figcaption",
       { title: titled({ name, unit }) },
       h("span", {}, name),
-      grade !== "exact" && h("small", {}, `error ${number(Number(error), 2)} ${unit}`),
+      h("small", {}, `error ${number(Number(error), 2)} ${unit}`),
       h("span", { class: `pill ${grade}` }, grade),
     ),
-    heldOut?.simulated && h("div"),
+    h("div"),
     h("p", {}, trustText),
   );
 }

@@ -17,6 +17,8 @@ export class Draft {
   modelledResults = 0;
   /** Whether the last call got no answer, and so is worth repeating. */
   lost = false;
+  /** How many predictions are still to come. */
+  calls = 0;
   /** Resolves once the present settings are predicted. */
   settled = Promise.resolve();
   /** The range of each output's curves. It only grows, so that they hold still. */
@@ -25,9 +27,10 @@ export class Draft {
   #wantedId = null;
   #waiting = false;
 
-  constructor(facts, onchange) {
+  constructor(facts, onchange, onwait) {
     this.facts = facts;
     this.onchange = onchange;
+    this.onwait = onwait;
   }
 
   async startAt(id) {
@@ -38,11 +41,12 @@ export class Draft {
     this.changes = new Map();
     this.ranges.clear();
     if (trial instanceof Error) {
-      [this.trial, this.prediction, this.problem] = [null, null, trial.message];
+      this.trial = this.prediction = null;
+      this.#fail(trial);
       return;
     }
     if (trial.id !== this.trial?.id) this.prediction = null;
-    [this.trial, this.problem] = [trial, null];
+    [this.trial, this.problem, this.lost] = [trial, null, false];
     const params = new Map(Object.entries(trial.params));
     const rank = new Map(explanation.ranking.map((each, place) => [each, place]));
     const stored = source.live ? null : source.predictions.get(id).sweeps;
@@ -82,20 +86,27 @@ export class Draft {
   predict() {
     if (this.#waiting) return;
     this.#waiting = true;
+    this.calls++;
+    this.onwait();
     this.settled = this.settled.then(async () => {
       this.#waiting = this.lost = false;
       const { trial } = this;
-      if (!trial) return;
       try {
-        const reply = await (source.live ? this.#ask() : this.#lookUp());
-        if (trial !== this.trial) return;
-        [this.prediction] = reply.designs;
-        [this.modelledResults, this.problem] = [reply.modelledResults, null];
+        const reply = trial && (await (source.live ? this.#ask() : this.#lookUp()));
+        if (reply && trial === this.trial) {
+          [this.prediction] = reply.designs;
+          [this.modelledResults, this.problem] = [reply.modelledResults, null];
+        }
       } catch (error) {
-        [this.problem, this.lost] = [error.message, error.code === "unavailable"];
+        this.#fail(error);
       }
+      this.calls--;
       this.onchange();
     });
+  }
+
+  #fail({ code, message }) {
+    [this.problem, this.lost] = [message, code === "unavailable"];
   }
 
   #ask() {

@@ -86,8 +86,8 @@ function rangeOf(bands, here, allowed, before = []) {
 }
 
 function curve({ domain }, { values, far, mean, low, high }, range, allowed, here) {
-  const count = domain.labels?.length;
-  const x = (value) => SIZE * (domain.unordered ? (value + 0.5) / count : domain.share(value));
+  const count = domain.unordered && domain.labels.length;
+  const x = (value) => SIZE * (count ? (value + 0.5) / count : domain.share(value));
   const y = (value) => {
     const share = (range[1] - value) / (range[1] - range[0]);
     return SIZE * Math.min(Math.max(0.04 + 0.92 * share, -1), 2);

@@ -5,6 +5,8 @@ import { button, dialog, fill, h } from "../../parts/dom.js";
 import { tokenForm } from "../../parts/token.js";
 import { openTrial } from "../../parts/trial.js";
 
+const OF_A_BATCH = /^designs\[0\]: |; nothing was queued$/g;
+
 /** Says in `receipt` what came of it. */
 export async function queue(facts, draft, receipt) {
   const say = (look, ...words) => fill(receipt, h("p", { class: `notice ${look}` }, words));
@@ -19,7 +21,7 @@ export async function queue(facts, draft, receipt) {
     else say("", "Nothing was queued: the study has this design already, as ", link, ".");
   } catch (error) {
     if (error.code !== "permission_denied" && error.code !== "unauthenticated")
-      return say("bad", `Nothing was queued: ${error.message}`);
+      return say("bad", `Nothing was queued: ${error.message.replace(OF_A_BATCH, "")}`);
     const why = "Your token may look and predict, but queueing a design needs an admin token.";
     say("bad", `Nothing was queued. ${why}`);
     const again = () => {
