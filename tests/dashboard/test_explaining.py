@@ -104,6 +104,10 @@ def test_sliders_predict_stay_put_and_queue_with_an_admins_token(page, start_ser
 
     with manyfront.connect(server.address, token=admin) as client:
         study, rows = explained(client, name, 20)
+        deep = [{DEPTH: 22.0 + step, "wall": 0.5, KIND: "steel"} for step in range(8)]
+        study.queue(deep)
+        for trial in study.ask(8):
+            study.fail(trial.id, "mesh failed")
         visit(page, server, name)
         enter("Access token", reader)
         tab(page, "Activity")
@@ -119,20 +123,30 @@ def test_sliders_predict_stay_put_and_queue_with_an_admins_token(page, start_ser
         for key in ("Home", "ArrowRight", "ArrowRight"):
             wall.press(key)
         add_designs(study, 1, seed=1)
-        expect(page.get_by_text("of 21 results")).to_be_visible()
+        expect(page.get_by_text("of 21 results", exact=True)).to_be_visible()
         expect(wall).to_be_focused()
         expect(page.get_by_label("Value of wall")).to_have_value("0.3")
 
+        expect(page.locator(".warnings")).not_to_contain_text("may fail")
         page.get_by_role("slider", name=DEPTH).press("End")
+        expect(page.locator(".warnings")).to_contain_text(f"may fail. Where {DEPTH} is")
         expect(page.locator(".warnings")).to_contain_text("far from all results")
         page.get_by_role("button", name="Queue this design").click()
         expect(page.get_by_role("dialog")).to_contain_text("needs an admin token")
         assert study.status().counts.queued == 0
         enter("Access token", admin)
-        expect(page.get_by_text("Queued as trial 22")).to_be_visible()
+        expect(page.get_by_text("Queued as trial 30")).to_be_visible()
         assert study.ask()[0].params == {DEPTH: 30, "wall": pytest.approx(0.3), KIND: TIN}
         page.get_by_role("button", name="Queue this design").click()
-        expect(page.get_by_text("has this design already, as trial 22")).to_be_visible()
+        expect(page.get_by_text("has this design already, as trial 30")).to_be_visible()
+
+        # A design outside narrowed bounds starts at the nearest that is within them.
+        study.update(
+            variables=SPEC["variables"] | {DEPTH: {"low": 10.0, "high": 18.0, "unit": "<sup>"}}
+        )
+        enter("Start at trial", "21")
+        expect_mass(page, 36)
+        expect(page.get_by_text("trial 21, with 1 change")).to_be_visible()
 
         enter("Start at trial", "99")
         expect(page.get_by_text("there is no trial 99")).to_be_visible()

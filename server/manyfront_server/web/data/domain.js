@@ -3,6 +3,7 @@
 import { digitsFor, number, plain } from "../parts/format.js";
 
 const FINEST = 200; // The most steps along the line.
+const OFF_STEP = 1e-6; // As in the server, a value within this share of a step is on it.
 
 /**
  * A setting is a number or, for a list, a place in it, as in the API's sweeps. `share` and `at`
@@ -32,32 +33,34 @@ function listed(values, unordered) {
 }
 
 function ranged(range, whole) {
-  const [low, high] = [Number(range.low ?? 0), Number(range.high ?? 0)];
+  const [low, bound] = [Number(range.low ?? 0), Number(range.high ?? 0)];
   const step = range.step ? Number(range.step) : Number(whole);
-  const count = step ? Math.floor((high - low) / step + 1e-9) : Infinity;
+  const count = step ? Math.floor((bound - low) / step + OFF_STEP) : Infinity;
+  // Rounded, since -0.3 + 3 * 0.1 is not quite zero.
+  const decimals = Math.min(Math.max(9 - Math.floor(Math.log10(step)), 0), 100);
+  const stepped = (steps) => Number((low + step * steps).toFixed(decimals));
+  const high = step ? Math.min(stepped(count), bound) : bound;
   const [forth, back] = range.log ? [Math.log, Math.exp] : [Number, Number];
   const span = forth(high) - forth(low);
   const digits = digitsFor(low, high, 4);
-  const within = (value) => Math.min(Math.max(value, low), high);
-  const offStep = (value) => Math.abs((value - low) / step - Math.round((value - low) / step));
+  const stepsTo = (value) => Math.round((value - low) / step);
+  const onStep = (value) => Math.abs(value - stepped(stepsTo(value))) <= OFF_STEP * step;
   function at(share) {
+    if (share <= 0 || share >= 1) return share > 0 ? high : low;
     const value = back(forth(low) + share * span);
-    if (step) {
-      const stepped = low + step * Math.min(Math.round((value - low) / step), count);
-      return whole ? stepped : within(Number(stepped.toPrecision(15)));
-    }
-    return share <= 0 ? low : share >= 1 ? high : within(Number(value.toPrecision(digits)));
+    const rounded = step ? stepped(stepsTo(value)) : Number(value.toPrecision(digits));
+    return Math.min(Math.max(rounded, low), high);
   }
   return {
     low,
     high,
     step,
     steps: range.log ? FINEST : Math.min(count, FINEST),
-    holds: (value) => value >= low && value <= high && (!step || offStep(value) < 1e-6),
+    holds: (value) => value >= low && value <= bound && (!step || onStep(value)),
     share: (value) => Math.min(Math.max((forth(value) - forth(low)) / span, 0), 1),
     at,
     read: plain,
     write: (value) => (whole ? { integer: String(value) } : { number: value }),
-    text: (value) => number(value, step ? 15 : digits),
+    text: (value) => (step ? String(value) : number(value, digits)),
   };
 }

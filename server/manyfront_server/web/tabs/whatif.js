@@ -11,8 +11,8 @@ import { queue } from "./whatif/queue.js";
 
 const [READOUT, COLUMN, MOST_COLUMNS] = [230, 150, 8];
 const OFFLINE =
-  "A report has no models, only stored curves: it starts at one of a few designs, moves one " +
-  "variable at a time, checks no rules and queues nothing. The dashboard does all of that.";
+  "A report holds curves, not models: it starts at one of a few designs and moves one variable " +
+  "at a time. To move several, check the rules or queue a design, open the dashboard.";
 
 /** `suggested` gives the id of the trial to start at, until the user names one. */
 export function whatIfView(facts, suggested, refreshNow) {
@@ -116,11 +116,14 @@ export function whatIfView(facts, suggested, refreshNow) {
     renew(changes, `trial ${trial.id}`, moved);
     drawWaiting();
     renew(rows, outputRows(facts, draft, [...controls.keys()]));
+    const failures = draft.failureRanges.map(({ text }) => `This design may fail. ${text}`);
     renew(
       warnings,
       problem
         ? h("p", { class: "notice bad" }, problem)
-        : prediction.warnings?.map((text) => h("p", { class: "notice" }, text)),
+        : [...(prediction.warnings ?? []), ...failures].map((text) =>
+            h("p", { class: "notice" }, text),
+          ),
     );
   }
 

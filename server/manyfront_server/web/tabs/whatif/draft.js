@@ -70,6 +70,19 @@ export class Draft {
     return this.changes.get(variable) ?? variable.start;
   }
 
+  /** The failure ranges that the design lies in. The models know nothing of failures. */
+  get failureRanges() {
+    const within = ({ variable: name, low, high }) => {
+      const variable = this.variables.find((each) => each.name === name);
+      if (!variable) return false;
+      const setting = this.setting(variable);
+      return setting >= variable.domain.read(low) && setting <= variable.domain.read(high);
+    };
+    return (this.facts.explanation.reply.failureRanges ?? []).filter(({ spans }) =>
+      spans.every(within),
+    );
+  }
+
   move(variable, setting) {
     if (!source.live) this.changes.clear();
     if (setting === variable.start) this.changes.delete(variable);

@@ -1,5 +1,6 @@
 // A row for each output: its prediction in figures, and its curve along each variable.
 
+import { source } from "../../data/source.js";
 import { h, svg } from "../../parts/dom.js";
 import { constraintOn, digitsFor, limit, named, number, titled } from "../../parts/format.js";
 
@@ -53,8 +54,9 @@ export function outputRows({ study, explanation }, draft, variables) {
       h(
         "td",
         {},
-        bands[place] &&
-          curve(variable, bands[place], range, allowed, [draft.setting(variable), here.mean]),
+        bands[place]
+          ? curve(variable, bands[place], range, allowed, [draft.setting(variable), here.mean])
+          : !source.live && h("small", {}, "Reset for this curve"),
       );
     return h("tr", {}, readout, variables.map(cell));
   });
