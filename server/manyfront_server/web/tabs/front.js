@@ -58,6 +58,8 @@ export function frontView(facts, refreshNow) {
   function showFailed(wanted, variables = []) {
     facts.failed.wanted = wanted;
     if (results.count) scatter.choose(variables);
+    // Where designs fail shows only beside all those that ran.
+    if (variables.length) STANDINGS.forEach((_, layer) => selection.switched.set(layer, true));
     draw();
     refreshNow();
   }
