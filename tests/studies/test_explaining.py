@@ -278,6 +278,17 @@ def test_where_designs_fail(create_once):
     assert dict(zip(*plotted, strict=True)) == failed
 
 
+@pytest.mark.parametrize("failure", [np.nan, 1e12])
+def test_a_prediction_warns_where_runs_failed(create_once, failure):
+    study = create_once()
+    study.import_rows(points(40), lambda x, y: {"f": x if y < 0.7 else failure, "g": y})
+    safe, failing = predict(study, {"x": 0.5, "y": 0.3}, {"x": 0.5, "y": 0.95}).designs
+    assert safe.outputs["f"].mean == pytest.approx(0.5)
+    warned = [any("may fail" in warning for warning in it.warnings) for it in (safe, failing)]
+    assert warned == [False, True]
+    assert ("left out" in said(explain(study), pb.TOPIC_TRUST)) == (failure == 1e12)
+
+
 def test_the_verdict_waits_for_the_search_and_the_range_is_the_fronts(create_once):
     def convergence():
         return study.stub.GetConvergence(analysis_pb2.GetConvergenceRequest(study=study.name))

@@ -170,6 +170,10 @@ def _how_good(outputs: list[pb.OutputExplanation], fitted: Fitted) -> list[str]:
         clauses.append("the rest well" if clauses else "every output well")
     summary = f"The models predict {', and '.join(clauses)}."
     sentences = [summary if len(outputs) > 1 else outputs[0].trust_text]
+    if penalised := int(np.isnan(fitted.emulator.simulated).any(axis=1).sum()):
+        sentences.append(
+            f"Values that seem to mark a failed run are left out, in {penalised:,} of the results."
+        )
     if fitted.left_out:
         sentences.append(
             f"At most {MODELLED_OUTPUTS} outputs are modelled. That leaves out those whose limits "

@@ -8,7 +8,7 @@ import numpy as np
 from manyfront.v1 import explanation_pb2 as pb
 from manyfront.v1.resources_pb2 import Design, Value
 from manyfront_server.engine.distances import squared_distances
-from manyfront_server.engine.types import Floats
+from manyfront_server.engine.types import Floats, Ints
 from manyfront_server.studies import limits
 from manyfront_server.studies.errors import Code, RefusalError, invalid, quote, suggestion
 from manyfront_server.studies.reads.fitted import Fitted
@@ -17,8 +17,10 @@ from manyfront_server.studies.reads.reader import Reader
 from manyfront_server.studies.reads.words import amount, series
 from manyfront_server.studies.spec.packing import unpack
 from manyfront_server.studies.spec.problem import Problem
+from manyfront_server.studies.state.ledger import FAILED, KINDS, Ledger
 
 MOST_DESIGNS = 1_000
+MOST_FAILED = 1_000  # the latest failed designs, near which a prediction warns
 MOST_POINTS, ALL_POINTS = 101, 1_000  # of one sweep, and of all
 
 
@@ -34,9 +36,14 @@ async def predict(reader: Reader, models: Models, request: pb.PredictRequest) ->
     swept = _swept(problem, request)
     designs = await asyncio.to_thread(_read, problem, list(request.designs), start)
     fitted = await models.fitted(request.study, hurry=True)
-    if fitted.problem.variables.names != problem.variables.names:
+    ledger = (await reader.results(request.study)).ledger  # a failure does not renew the models
+    if (
+        not fitted.problem.variables.names
+        == problem.variables.names
+        == ledger.problem.variables.names
+    ):
         raise RefusalError(Code.UNAVAILABLE, "study: it was replaced while it was read; try again")
-    return await asyncio.to_thread(_answer, fitted, designs, swept, request.sweep_points)
+    return await asyncio.to_thread(_answer, fitted, ledger, designs, swept, request.sweep_points)
 
 
 def _swept(problem: Problem, request: pb.PredictRequest) -> list[int]:
@@ -72,15 +79,17 @@ def _read(problem: Problem, given: list[Design], start: Mapping[str, Value]) -> 
     return unpack(designs, len(problem.variables.names))
 
 
-def _answer(fitted: Fitted, designs: Floats, swept: list[int], points: int) -> pb.PredictResponse:
+def _answer(
+    fitted: Fitted, ledger: Ledger, designs: Floats, swept: list[int], points: int
+) -> pb.PredictResponse:
     response = pb.PredictResponse(modelled_results=fitted.results)
     if not len(designs):
         return response
-    problem, emulator, found = fitted.problem, fitted.emulator, fitted.predict(designs)
-    nearest, obeyed = _nearest(fitted, designs), problem.obeys(designs)
+    problem, found = fitted.problem, fitted.predict(designs)
+    (nearest, failing), obeyed = _nearest(fitted, ledger, designs), problem.obeys(designs)
     for row, design in enumerate(designs):
         shown = response.designs.add(far=bool(found.distance[row] > 1))
-        shown.nearest_trial_id = emulator.ids[nearest[row]]
+        shown.nearest_trial_id = nearest[row]
         for column, name in enumerate(problem.variables.names):
             shown.params[name].CopyFrom(problem.variables.value(column, design[column]))
         columns = zip(fitted.outputs, found.mean[row], found.low[row], found.high[row], strict=True)
@@ -90,6 +99,10 @@ def _answer(fitted: Fitted, designs: Floats, swept: list[int], points: int) -> p
             shown.warnings.append(
                 "This design is far from all results, so even the intervals may be wrong. "
                 f"The nearest is trial {shown.nearest_trial_id}."
+            )
+        if failing[row]:
+            shown.warnings.append(
+                f"Its run may fail, as that of the nearest design did: trial {failing[row]}."
             )
         if problem.rules and not obeyed[row]:
             shown.warnings.append(
@@ -105,13 +118,23 @@ def _answer(fitted: Fitted, designs: Floats, swept: list[int], points: int) -> p
     return response
 
 
-def _nearest(fitted: Fitted, designs: Floats) -> list[int]:
-    """Returns the emulator's row that is nearest to each design."""
+def _nearest(fitted: Fitted, ledger: Ledger, designs: Floats) -> tuple[Ints, Ints]:
+    """Returns the id of each design's nearest result, and of a failure that is nearer, or 0.
+
+    A result with a penalty value, such as 1e12, counts as a failure.
+    """
     from manyfront_server.engine.models.training import encode  # loaded by now
 
-    space, cube = fitted.emulator.plan.space, fitted.problem.variables.to_cube(designs)
-    squares = squared_distances(encode(space, cube), encode(space, fitted.emulator.designs))
-    return list(squares.argmin(axis=1))
+    emulator, variables, rows = fitted.emulator, fitted.problem.variables, ledger.finished_rows
+    rows = rows[rows[:, 1] % KINDS == FAILED][-MOST_FAILED:, : 2 + designs.shape[1]]
+    rows = rows[variables.within(rows[:, 2:])]
+    known = np.vstack([emulator.designs, variables.to_cube(rows[:, 2:])])
+    ids = np.concatenate([emulator.ids, rows[:, 0].astype(np.int64)])
+    failed = np.concatenate([np.isnan(emulator.simulated).any(axis=1), np.ones(len(rows), bool)])
+    space = emulator.plan.space
+    squares = squared_distances(encode(space, variables.to_cube(designs)), encode(space, known))
+    result, anything = squares[:, : len(emulator.ids)].argmin(axis=1), squares.argmin(axis=1)
+    return ids[result], ids[anything] * failed[anything]
 
 
 def _limit_warnings(fitted: Fitted, predicted: Mapping[str, pb.Prediction]) -> list[str]:
