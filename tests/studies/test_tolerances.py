@@ -147,7 +147,7 @@ def test_confirming_runs_teach_what_a_fixed_variable_does(client, name):
     variables = {"load": {"low": 0.0, "high": 0.0, "sigma": 0.2}, "held": {"low": 5, "high": 5}}
     study = finished(client, name, DESIGN | {"load": 0.0, "held": 5}, variables=variables)
     blind = study.tolerance(1)
-    assert "Too few runs have varied 'load'" in blind.warnings[0]
+    assert "'load' is left out, since too few runs" in blind.warnings[0]
     assert (blind.yield_low, blind.yield_high) == (0, 1)
     study.confirm(1, 10)
     study.optimize(simulate)

@@ -8,11 +8,14 @@ from typing import Any
 from manyfront import Study, Trial
 from manyfront.files.safe_csv import format_csv, write_csv
 from manyfront.study import columns_of
+from manyfront_cli.estimates import say_estimates
 from manyfront_cli.terminal import counted, say, say_table, warn
 
 
 def show_trials(study: Study, trials: Iterable[Trial]) -> None:
-    say_table(*columns_of(study).table(trials))
+    trials = list(trials)
+    say_table(*columns_of(study).table(trials, estimates=False))
+    say_estimates([trial for trial in trials if trial.estimates])
 
 
 def put_table(header: list[str], rows: Sequence[list[Any]], out: Path | None, noun: str) -> None:

@@ -33,6 +33,7 @@ COMMANDS = {
         "pick": ("pick:pick", "Choose designs from the front."),
         "explain": ("explain:explain", "Say what matters, and how far to trust it."),
         "predict": ("predict:predict", "Estimate a design's outputs without simulating it."),
+        "tolerance": ("tolerance:tolerance", "Estimate a design's yield, and confirm it."),
         "report": ("report:report", "Write a study as one self-contained web page."),
     },
     "Bring results": {

@@ -121,6 +121,10 @@ class Remote(Server):
                 ) from None
             yield study
 
+    def own_folder(self) -> Path | None:
+        """Return the folder that `connect` opens, unless it calls a server."""
+        return self.data_dir or (None if self._has_server() else usual_folder())
+
     def _has_server(self) -> bool:
         return bool(self.server) or not is_free(DEFAULT_ADDRESS)
 

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from manyfront import Error, Status, Study
+from manyfront.status import to_status
+from manyfront.study import calls_of
 from manyfront_cli.summary import spent
 from manyfront_cli.terminal import brief, duration, warn
 
@@ -24,7 +26,7 @@ def progress(study: Study) -> Iterator[None]:
         def follow() -> None:
             while not over.is_set():
                 with suppress(Error):  # the worker says so when the server is away
-                    status = study.status()
+                    status = to_status(calls_of(study).get_study())  # which waits for no model
                     if not over.is_set():
                         show(status)
                 over.wait(0.5 if sys.stderr.isatty() else 2.0)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from manyfront import errors
-from manyfront.files.columns import BOOKKEEPING, OUTPUT_PREFIX
+from manyfront.files.columns import AROUND, BOOKKEEPING, OUTPUT_PREFIX, is_estimate
 from manyfront.files.headers import MissingColumnError
 from manyfront.files.numbers import NumberError, is_number
 from manyfront.files.tables import Row, Rows, Table, read_table
@@ -95,15 +95,21 @@ class Sheet:
         self._levels.check_import(str(self.path), given, is_export=self._is_export)
         self._read_statuses("imported")
         asked = not self._is_export and self._own("study") in self._table.columns  # from `ask`
+        around = self._own(AROUND)
 
         def evaluation(row: Row) -> resources.Evaluation | None:
             if (result := self._result(row, may_be_open=asked)) is None:
                 return None
             params, label = self._params(row), f"line {row.line}"
             level = self._levels.of_result(row, given, "--fidelity is")
-            return resources.Evaluation(
+            made = resources.Evaluation(
                 params=params, outputs=result[0], failure=result[1], label=label, fidelity=level
             )
+            if {"id", around} <= row.cells.keys() and row.cells["id"].strip():
+                made.id = self._id(row, "id")
+            if row.cells.get(around, "").strip().lower() not in _NO_VALUE:
+                made.around = self._id(row, around)
+            return made
 
         return self._each(evaluation, "imported")
 
@@ -144,7 +150,7 @@ class Sheet:
         ours = [self._own(word) for word in ("failure", "study", *BOOKKEEPING)]
         columns = columns_of(self.study)
         of_fidelity = columns.fidelity + columns.constants
-        optional = optional + self._worked_out + of_fidelity
+        optional = [*optional, *self._worked_out, *of_fidelity, self._own(AROUND)]
         labels = {
             name: [member for member in members if isinstance(member, str)]
             for name, members in self._members.items()
@@ -167,6 +173,7 @@ class Sheet:
         self._levels = replace(self._levels, table=self._table)
         read = (*numeric, *self.formulas, *of_fidelity, *ours[:2])
         others = [name for name in table.columns if name not in read]
+        others = [name for name in others if not is_estimate(name, table.columns)]
         self._texts = table.distinct(others)
         states = {cell.strip().lower() for cell in self._texts.get(self._own("state"), ())}
         self._is_export = not states.isdisjoint(TrialState)
@@ -220,13 +227,17 @@ class Sheet:
         owner = row.cells.get(self._own("study"), "").strip()
         if owner and owner != self.study.name.strip():
             raise _RowError(f"it belongs to the study {quote(owner)}, not {quote(self.study.name)}")
-        number = self._number(row, "id")
-        if not (number.is_integer() and 0 < number < 2**53):
-            raise _RowError(f"{quote(row.cells['id'])} is not a trial's id")
+        trial_id = self._id(row, "id")
         try:
-            return trials.get(int(number)) or self.study.trial(int(number))
+            return trials.get(trial_id) or self.study.trial(trial_id)
         except errors.NotFoundError as error:
             raise _RowError(str(error)) from None
+
+    def _id(self, row: Row, column: str) -> int:
+        number = self._number(row, column)
+        if not (number.is_integer() and 0 < number < 2**53):
+            raise _RowError(f"{quote(row.cells[column])} is not a trial's id")
+        return int(number)
 
     def _check_design(self, row: Row, trial: Trial) -> None:
         for name, variable in self._variables.items():

@@ -7,6 +7,7 @@ from manyfront_cli.terminal import (
     brief,
     counted,
     duration,
+    rounded,
     say,
     say_fields,
     say_json,
@@ -42,6 +43,8 @@ def show_status(study: Study, *, json: bool, stopped: bool = False) -> Status:
             "Rate": _rate(status) if running and status.counts.leased else "",
             "Cases": ", ".join(status.spec.get("cases", ())),
             "Fidelities": _fidelities(status),
+            "Judged by": _judged_by(status),
+            "Noise": ", ".join(f"{name} ±{rounded(it, 2)}" for name, it in status.noise.items()),
             "Method": method(status),
             "Based on": status.based_on,
             "Phase": status.phase if running else "",
@@ -102,10 +105,11 @@ def method(status: Status) -> str:
 def _say_objectives(status: Status, gain: Convergence) -> None:
     """Print the front's range. A server of 0.1.0 tells only the best values."""
     ends = gain.front_range or {name: (best, best) for name, best in status.ideal.items()}
-    if not ends:
+    if not ends or (_judged_by(status) and not gain.front_range):
         return
     objectives = status.spec["objectives"]
     titles = ["Best", "Worst on the front"][: 2 if gain.front_range and len(ends) > 1 else 1]
+    titles = [f"{title} (estimated)" if _judged_by(status) else title for title in titles]
     say()
     say_table(
         ["Objective", "Goal", *titles, "Unit"],
@@ -117,6 +121,13 @@ def _progress(status: Status) -> str:
     counts = asdict(status.counts)
     states = [f"{counts[state]:,} {state}" for state in TrialState if counts[state]]
     return spent(status) + (f" ({', '.join(states)})" if states else "")
+
+
+def _judged_by(status: Status) -> str:
+    if robust := status.spec.get("robust"):
+        wanted = f"{100 * robust['yield']:g}%"
+        return f"estimates: means over the scatter, and a yield of {wanted} or more"
+    return "estimates: the outputs that are expected without noise" * status.spec.get("noisy", 0)
 
 
 def _fidelities(status: Status) -> list[str]:
@@ -171,4 +182,6 @@ def _no_front(status: Status) -> str:
         return "empty: there are no results yet"
     if status.fidelities and not (last := status.fidelities[-1])["completed"]:
         return f"empty: there are no results at {last['name']} yet"
+    if "robust" in status.spec:
+        return "empty: no design has that yield yet (`manyfront front` lists the nearest misses)"
     return "empty: no result is feasible yet (`manyfront front` lists the nearest misses)"

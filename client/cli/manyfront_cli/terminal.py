@@ -46,11 +46,16 @@ def say_json(value: object) -> None:
     print(json.dumps(_finite(value)))
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def say_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], *, skip_empty: bool = False
+) -> None:
     """Print aligned columns, with numbers on the right and rounded for reading."""
     from rich.cells import cell_len
 
     rows = list(rows)
+    if skip_empty:
+        filled = [at for at in range(len(header)) if any(row[at] is not None for row in rows)]
+        header, rows = [header[at] for at in filled], [[row[at] for at in filled] for row in rows]
     lines = [[brief(value) for value in row] for row in (header, *rows)]
     for index in range(len(header)):
         width = max(cell_len(line[index]) for line in lines)

@@ -28,6 +28,19 @@ CAR_CAB = _spec(
 )
 # The mean and deviation of the car cab's four normal inputs, x8 to x11.
 NOISE = ((0.345, 0.006), (0.192, 0.006), (0.0, 10.0), (0.0, 10.0))
+# Each measure of the impact is a share of its limit. f3 gets none: as it is published, its scatter
+# is many times that limit, whatever the design.
+ROBUST_CAR_CAB = {
+    "name": "car-cab-robust",
+    "variables": CAR_CAB["variables"]
+    | {
+        f"x{number}": {"low": mean, "high": mean, "sigma": deviation}
+        for number, (mean, deviation) in enumerate(NOISE, start=8)
+    },
+    "objectives": dict.fromkeys(["weight", "f7", "f8"], "minimize"),
+    "constraints": {f"f{number}": {"max": 1.0} for number in (2, 4, 5, 6, 7, 8, 9)},
+    "robust": {"yield": 0.95},
+}
 
 
 def crash(params: Mapping[str, float]) -> dict[str, float]:
@@ -81,3 +94,9 @@ def car_cab(params: Mapping[str, float], noise: Sequence[float] = (0, 0, 0, 0)) 
 def noisy_car_cab(params: Mapping[str, float]) -> dict[str, float]:
     """The car cab with its normal inputs drawn anew."""
     return car_cab(params, [random.gauss() for _ in NOISE])
+
+
+def robust_car_cab(params: Mapping[str, float]) -> dict[str, float]:
+    """The car cab with its normal inputs among the params, as x8 to x11."""
+    inputs = enumerate(NOISE, start=8)
+    return car_cab(params, [(params[f"x{at}"] - mean) / size for at, (mean, size) in inputs])

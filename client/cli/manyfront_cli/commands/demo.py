@@ -1,15 +1,17 @@
 """`manyfront demo`."""
 
+from contextlib import suppress
 from typing import Annotated, Literal
 
-from manyfront import Client, InvalidError, Study
+from manyfront import Client, InvalidError, NotFoundError, Study
+from manyfront.study import calls_of
 from manyfront_cli import vehicles
 from manyfront_cli.local import LOCAL, Local
 from manyfront_cli.options import TOTAL, Flag, Json, Workers
 from manyfront_cli.outputs import FrontOut
 from manyfront_cli.whole_study import create_or_resume, restate_budget, run_study
 
-BUDGET = 400
+BUDGET, ROBUST_BUDGET = 400, 160
 # The workers die with this server, so after a SIGKILL nobody is left to renew their leases.
 LEASE = 10.0
 
@@ -21,6 +23,7 @@ def demo(
     budget: Annotated[int | None, TOTAL] = None,
     workers: Workers = 8,
     noise: Flag = False,
+    robust: Flag = False,
     out: FrontOut = None,
     json: Json = False,
     local: Local = LOCAL,
@@ -32,21 +35,32 @@ def demo(
     model
         car-cab has nine objectives, crash three.
     budget
-        How many simulations: 400 for a new study. A higher one carries a finished study on.
+        How many simulations: 400 for a new study, or 160 with --robust. A higher one carries a
+        finished study on.
     noise
         Draw the car cab's four random inputs anew for each run, in a study of its own.
+    robust
+        Let those four inputs scatter, and look for light cabs that meet their limits in 95% of
+        impacts, in a study of its own.
     """
     spec, simulate = vehicles.CRASH, vehicles.crash
+    if noise and robust:
+        raise InvalidError("--noise and --robust are different studies: give one of them")
     if model == "car-cab":
         spec, simulate = vehicles.CAR_CAB, vehicles.car_cab
         if noise:
-            spec, simulate = spec | {"name": "car-cab-noisy"}, vehicles.noisy_car_cab
-    elif noise:
-        raise InvalidError("the crash model has no noise: leave out --noise, or run car-cab")
+            spec, simulate = spec | {"name": "car-cab-noisy", "noisy": True}, vehicles.noisy_car_cab
+        if robust:
+            spec, simulate = vehicles.ROBUST_CAR_CAB, vehicles.robust_car_cab
+    elif noise or robust:
+        flag = "--noise" if noise else "--robust"
+        raise InvalidError(f"the crash model has no noise: leave out {flag}, or run car-cab")
 
     def open_study(client: Client) -> Study:
-        first_budget = BUDGET if budget is None else budget
-        study = create_or_resume(client, spec | {"budget": first_budget, "seed": 1})
+        given = spec | {"budget": budget or (ROBUST_BUDGET if robust else BUDGET), "seed": 1}
+        with suppress(NotFoundError):  # one that release 0.1.0 began does not say that it is noisy
+            given["noisy"] = calls_of(client.study(spec["name"])).get_study().spec.noisy
+        study = create_or_resume(client, given)
         if budget is not None:
             restate_budget(study, budget)
         return study

@@ -12,8 +12,9 @@ from manyfront import InvalidError, Prediction, explanation
 from manyfront.files.numbers import NumberError, parse_number
 from manyfront.files.text import quote
 from manyfront.study import calls_of
-from manyfront.v1.resources_pb2 import Design, StudySpec, Variable
+from manyfront.v1.resources_pb2 import Design, Variable
 from manyfront.wire import fields
+from manyfront_cli.estimates import unit_of
 from manyfront_cli.members import NoMemberError, find_member
 from manyfront_cli.options import REMOTE, Json, Name, Remote
 from manyfront_cli.terminal import brief, rounded, say, say_json, say_paragraph, say_table
@@ -64,11 +65,8 @@ def predict(
     say()
     level = f" ({trial.fidelity})" if trial and trial.fidelity else ""
     header = ["Output", f"Trial {start}{level}", "Predicted", "90% interval", "Unit"]
-    rows = [[n, simulated.get(n), *_cells(it), _unit(spec, n)] for n, it in found.items()]
-    filled = [
-        column for column in range(len(header)) if any(row[column] is not None for row in rows)
-    ]
-    say_table([header[at] for at in filled], [[row[at] for at in filled] for row in rows])
+    rows = [[n, simulated.get(n), *_cells(it), unit_of(spec, n)] for n, it in found.items()]
+    say_table(header, rows, skip_empty=True)
     if found.warnings:
         say()
         say_paragraph(" ".join(found.warnings))
@@ -106,10 +104,3 @@ def _cells(found: Prediction) -> tuple[float, str]:
     digits = min(max(math.floor(math.log10(size)) - math.floor(math.log10(width)) + 2, 3), 6)
     mean, low, high = (rounded(it, digits) for it in (found.mean, found.low, found.high))
     return float(mean), f"{low} to {high}"
-
-
-def _unit(spec: StudySpec, output: str) -> str | None:
-    units = {
-        it.name: it.unit for table in (spec.constraints, spec.objectives) for it in table if it.unit
-    }
-    return units.get(output) or (units.get(output.rpartition(".")[0]) if spec.cases else None)

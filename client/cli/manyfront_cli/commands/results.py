@@ -6,6 +6,8 @@ from cyclopts import Parameter
 
 from manyfront import TrialState
 from manyfront.study import calls_of, columns_of
+from manyfront.v1.keys import is_estimated
+from manyfront_cli.estimates import estimate_lines
 from manyfront_cli.listing import put_table, show_trials
 from manyfront_cli.options import REMOTE, Json, Name, Remote
 from manyfront_cli.outputs import Out
@@ -18,6 +20,7 @@ def front(name: Name, /, *, out: Out = None, json: Json = False, remote: Remote 
     with remote.study(name) as study:
         trials = study.front()
         misses = [] if trials else study.nearest_misses()
+        stored = calls_of(study).get_study()
     if out:
         put_table(*columns_of(study).table(trials), out, "design")
     if json:
@@ -28,8 +31,14 @@ def front(name: Name, /, *, out: Out = None, json: Json = False, remote: Remote 
             }
         )
     elif misses:
-        say("No result is feasible yet. These break the constraints least:\n")
+        say(
+            "No design has the wanted yield yet. These come nearest:\n"
+            if stored.spec.HasField("robust")
+            else "No result is feasible yet. These break the constraints least:\n"
+        )
         show_trials(study, misses)
+    elif not trials and is_estimated(stored.spec) and stored.counts.completed:
+        say("The front is empty: it goes by estimates, and the results are too few for those.")
     elif not trials:
         say("The front is empty: there are no results yet.")
     elif not out:
@@ -65,12 +74,16 @@ def show(
 ) -> None:
     """Show one trial: its design, outputs, and where and how it was run."""
     with remote.study(name) as study:
-        facts = study.trial(id).to_dict()
+        trial = study.trial(id)
+        facts = trial.to_dict()
         spec = study.status().spec
     if json:
         say_json(facts)
         return
     facts |= facts.pop("run")
+    if trial.estimates:
+        facts["estimates"] = estimate_lines(trial)
+        facts["estimate_errors"] = facts["spreads"] = None
     if "inputs" in facts:
         facts["inputs"] = {k: v for k, v in facts["inputs"].items() if k not in facts["params"]}
     facts["cases"] = [f"{case}: {brief(own)}" for case, own in spec.get("cases", {}).items()]

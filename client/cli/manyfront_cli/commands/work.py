@@ -4,6 +4,7 @@ import math
 import re
 import signal
 import time
+from pathlib import Path
 
 from manyfront import Client, Study
 from manyfront.cases import simulated_outputs
@@ -97,6 +98,12 @@ def _join(client: Client, file: StudyFile, spec: StudySpec, simulator: Simulator
                 f"and start `manyfront serve --data-dir {folder}` first."
             )
         return study
+    require_same_study(study, file, spec, simulator)
+    return study
+
+
+def require_same_study(study: Study, file: Path, spec: StudySpec, simulator: Simulator) -> None:
+    """Refuse a file whose simulator does not fit the study, and warn of other differences."""
     stored = calls_of(study).get_study()
     theirs = stored.spec
     differing = {variable.name for variable in theirs.variables} ^ set(simulator.variables)
@@ -114,4 +121,3 @@ def _join(client: Client, file: StudyFile, spec: StudySpec, simulator: Simulator
         warn(
             f"{file} differs from the server's study in: {', '.join(changed)}. The server's holds."
         )
-    return study

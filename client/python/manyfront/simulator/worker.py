@@ -6,6 +6,7 @@ import math
 import socket
 import threading
 import time
+from collections.abc import Callable
 
 from manyfront import errors
 from manyfront.loop import LEASE, SPARE_FAULTS, Ending, Loop, Options, Stop
@@ -47,8 +48,9 @@ class Worker:
         lease: float = LEASE,
         outlast_pause: bool = False,
         deadline: float = math.inf,
+        may_ask: Callable[[], bool] = lambda: True,
     ) -> None:
-        """`deadline` is the end of the wall time, by `time.monotonic`."""
+        """`deadline` is the end of the wall time, by `time.monotonic`. `may_ask` is the loop's."""
         self._study = study
         self._simulator = simulator
         self._uid = calls_of(study).get_study().uid
@@ -76,7 +78,7 @@ class Worker:
             outlast_pause=outlast_pause,
             grace=_GRACE,
             look_ahead=not any(step.queue for step in simulator.steps),
-            may_ask=self._has_time,
+            may_ask=lambda: self._has_time() and may_ask(),
             keep=self._attempts.keep,
             on_receipt=self._attempts.close,
         )

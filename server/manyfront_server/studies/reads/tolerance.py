@@ -3,11 +3,13 @@
 import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from manyfront.v1 import tolerance_pb2 as pb
+from manyfront.v1.resources_pb2 import Sigma
 from manyfront_server import engine
 from manyfront_server.engine.types import Floats
 from manyfront_server.studies.errors import quote
@@ -74,8 +76,11 @@ async def tolerance(
         response.confirmation.CopyFrom(shown)
 
     snapshot = await reader.results(request.study)
+    centre, left_out = await asyncio.to_thread(_learned, centre, snapshot.ledger)
     try:
-        _require_reach(problem, centre, request.trial_id)
+        if not centre.deviations.any():
+            raise NoModelsError(" ".join(left_out))
+        _require_within(problem, centre, request.trial_id)
         if isinstance(snapshot.ledger, estimates.Estimated):
             columns = await asyncio.to_thread(_of_the_search, snapshot, snapshot.ledger)
         else:
@@ -86,18 +91,41 @@ async def tolerance(
         response.warnings.append(str(error))
         return response
     await asyncio.to_thread(_propagate, response, columns, centre, problem)
-    await asyncio.to_thread(_warn, response, columns, centre, snapshot.ledger)
+    _widen(response, columns, left_out)
+    response.warnings.extend(_past_bounds(problem, centre))
     return response
 
 
-def _require_reach(problem: Problem, centre: nominal.Nominal, trial: int) -> None:
+def _learned(centre: nominal.Nominal, ledger: Ledger) -> tuple[nominal.Nominal, list[str]]:
+    """Returns the design with only the scatter that the models know, and sentences on the rest."""
+    problem, scatter = ledger.problem, centre.scatter
+    runs = ledger.with_runs_around().coordinates
+    varied = (runs[scatter.reaches(runs)] != centre.coordinates).sum(axis=0)
+    unknown = (centre.deviations > 0) & scatter.fixed & (varied < _FEWEST_VARIED)
+    sentences = []
+    if names := _names(problem, unknown & scatter.modelled):
+        sentences.append(
+            f"The scatter of {names} is left out, since too few runs have varied it. Confirming "
+            "runs teach the models what it does."
+        )
+    if names := _names(problem, unknown & ~scatter.modelled):
+        sentences.append(
+            f"The scatter of {names} is left out, since the models know nothing of a fixed "
+            "variable with no sigma in the study file. Give it one, amend the study, and confirm."
+        )
+    none = {problem.variables.names[column]: Sigma() for column in np.flatnonzero(unknown)}
+    known = replace(
+        centre, scatter=scatter.with_sigmas(none), deviations=centre.deviations * ~unknown
+    )
+    return known, sentences
+
+
+def _require_within(problem: Problem, centre: nominal.Nominal, trial: int) -> None:
     if not problem.searchable(centre.coordinates[None])[0]:
         raise NoModelsError(
             f"Trial {trial} is outside the study's present bounds or rules, which the models keep "
             "to. Widen those, or confirm it with real runs."
         )
-    if not (centre.deviations > 0)[centre.scatter.modelled].any():
-        raise NoModelsError(_unmodelled(_names(problem, centre.deviations > 0)))
 
 
 def _of_the_search(snapshot: Snapshot, ledger: estimates.Estimated) -> _Columns:
@@ -149,7 +177,9 @@ def _propagate(
         own = [place for place, name in enumerate(columns.limited) if name == output.name]
         if own:  # no part is past both limits of one output
             shown.chance = max(1 - (1 - found.passing[own]).sum(), found.yield_)
-        shown.shares.update({name: found.shares[at, names.index(name)] for name in response.sigmas})
+        shown.shares.update(
+            {names[it]: found.shares[at, it] for it in centre.deviations.nonzero()[0]}
+        )
     if (harm := _harm(found, columns)).any():
         response.main_cause = names[harm.argmax()]
 
@@ -162,51 +192,29 @@ def _harm(found: "Tolerance", columns: _Columns) -> Floats:
     return np.asarray(found.shares[[output.column for output in columns.outputs]].sum(axis=0))
 
 
-def _warn(
-    response: pb.ToleranceResponse, columns: _Columns, centre: nominal.Nominal, ledger: Ledger
-) -> None:
-    """Says what the models cannot know. Where that could be anything, so could the yield."""
-    from scipy.special import ndtr
+def _widen(response: pb.ToleranceResponse, columns: _Columns, left_out: list[str]) -> None:
+    """Says what the yield leaves out, and widens its interval to all that that could do."""
+    joint = response.joint_yield
+    response.warnings.extend(left_out)
+    if left_out and columns.limited:
+        joint.low, joint.high = 0.0, 1.0
+    if names := series(map(quote, columns.left_out)):
+        response.warnings.append(f"The limits on {names} are left out, since they have no model.")
+        joint.low = 0.0
 
-    problem, scatter, scatters = ledger.problem, centre.scatter, centre.deviations > 0
-    runs = ledger.with_runs_around().coordinates
-    varied = (runs[scatter.reaches(runs)] != centre.coordinates).sum(axis=0)
-    unknown = scatters & scatter.fixed & scatter.modelled & (varied < _FEWEST_VARIED)
-    if names := _names(problem, scatters & ~scatter.modelled):
-        response.warnings.append(_unmodelled(names))
-    if names := _names(problem, unknown):
-        response.warnings.append(
-            f"Too few runs have varied {names} for the models to know what its scatter does, so "
-            "the spreads may be larger and the yield anything. Confirming runs teach them."
-        )
-    if columns.left_out:
-        names = series(map(quote, columns.left_out))
-        response.warnings.append(
-            f"The yield leaves out the limits on {names}, which have no model."
-        )
-    if response.warnings and columns.limited:
-        response.joint_yield.low = 0.0
-        if not columns.left_out:
-            response.joint_yield.high = 1.0
 
-    free = scatters & ~scatter.fixed
-    bounds = np.array([problem.variables.low, problem.variables.high])[:, free]
-    inside = np.ones(len(free))
-    inside[free] = np.diff(ndtr((bounds - centre.coordinates[free]) / centre.deviations[free]).T)[
-        :, 0
+def _past_bounds(problem: Problem, centre: nominal.Nominal) -> list[str]:
+    """Returns a sentence if many parts lie past a bound."""
+    variables, inside = problem.variables, np.ones(len(centre.deviations))
+    for at in np.flatnonzero((centre.deviations > 0) & ~centre.scatter.fixed):
+        below = NormalDist(centre.coordinates[at], centre.deviations[at]).cdf
+        inside[at] = below(variables.high[at]) - below(variables.low[at])
+    if (outside := 1 - inside.prod()) < NOTABLE:
+        return []
+    names = _names(problem, 1 - inside >= (1 - inside.min()) / 10)
+    return [
+        f"{outside:.0%} of the parts lie past a bound of {names}, where the models extrapolate."
     ]
-    if (outside := 1 - inside.prod()) >= NOTABLE:
-        names = _names(problem, 1 - inside >= (1 - inside.min()) / 10)
-        response.warnings.append(
-            f"{outside:.0%} of the parts lie past a bound of {names}, where the models extrapolate."
-        )
-
-
-def _unmodelled(names: str) -> str:
-    return (
-        f"The scatter of {names} is left out: the models know nothing of a fixed variable that has "
-        "no sigma in the study file. Give it one there and amend the study, and then confirm."
-    )
 
 
 def _names(problem: Problem, marked: engine.Bools) -> str:

@@ -44,7 +44,8 @@ class Scatter:
     def with_sigmas(self, sigmas: Mapping[str, Sigma]) -> "Scatter":
         """The scatter with other sigmas for some variables. The cube stays as it is."""
         other = copy(self)
-        other._absolute, other._relative = _sizes(self._sigmas | dict(sigmas))
+        other._sigmas = self._sigmas | dict(sigmas)
+        other._absolute, other._relative = _sizes(other._sigmas)
         return other
 
     @property
