@@ -58,7 +58,7 @@ def choose(
     # Shares are rounded at random, so that they hold for asks of one design too.
     wanted = min(count - int(_plain_share(surrogate) * count + random.random()), _MOST_CHOSEN)
     exploiting = wanted - int(_exploring_share(surrogate) * wanted + random.random())
-    chosen = _claim(
+    chosen = first_fresh(
         infill.by_expected_improvement(surrogate, found, evidence.pending, random),
         exploiting,
         fresh,
@@ -67,7 +67,7 @@ def choose(
     def fill(total: int, pool: Floats, radii: tuple[float, ...]) -> None:
         taken = np.vstack([evidence.failed[-_MOST_FAILED:], evidence.pending, *chosen])
         novel = infill.by_novelty(surrogate, found, pool, taken, radii, random)
-        chosen.extend(_claim(novel, total - len(chosen), fresh))
+        chosen.extend(first_fresh(novel, total - len(chosen), fresh))
 
     # Gains run out once the predicted front is covered, as it is by one design for one objective.
     fill(exploiting, found.latest, _CLOSE)
@@ -92,7 +92,7 @@ def _exploring_share(surrogate: Surrogate) -> float:
     return 0.04 + min(0.3, 5 * max(model.error for model in surrogate.objective_models))
 
 
-def _claim(designs: Iterator[Floats], count: int, fresh: Fresh) -> list[Floats]:
+def first_fresh(designs: Iterator[Floats], count: int, fresh: Fresh) -> list[Floats]:
     """Claims the first `count` fresh designs, or fewer: `designs` may go on with none fresh."""
     offered = islice(designs, 2 * count + 16)
     return list(islice((design for design in offered if fresh(design[None])[0]), count))

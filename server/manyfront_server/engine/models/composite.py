@@ -13,7 +13,7 @@ from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
 from manyfront_server.engine import penalties
-from manyfront_server.engine.models import fitting, validation
+from manyfront_server.engine.models import hierarchical, validation
 from manyfront_server.engine.models.regression import Regression
 from manyfront_server.engine.models.training import bounded, decode
 from manyfront_server.engine.types import Bools, Floats, Formulas, Results, Space
@@ -25,7 +25,7 @@ _DRAWS = 16  # of each, from which a formula's quantiles are taken
 _MARGIN = 2.0
 
 # Fits the model of that name to (rows,) values, of which only the marked rows count.
-Fit = Callable[[str, Floats, Bools], fitting.Model]
+Fit = Callable[[str, Floats, Bools], hierarchical.Model]
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Composite:
     space: Space
     formulas: Formulas
     column: int
-    parts: Mapping[int, fitting.Model]
+    parts: Mapping[int, hierarchical.Model]
     draws: Floats
     worst: float
     floor: float = -np.inf
@@ -92,10 +92,10 @@ class Composer:
         self._fit, self._random = fit, random
         self._designs = data.designs
         self._values = bounded(np.hstack([data.objectives, data.constraints]))
-        self._parts: dict[int, fitting.Model] = {}
+        self._parts: dict[int, hierarchical.Model] = {}
         self._held_out: dict[int, Floats] = {}
 
-    def best(self, column: int, values: Floats, sound: Bools) -> fitting.Model | Composite:
+    def best(self, column: int, values: Floats, sound: Bools) -> hierarchical.Model | Composite:
         """Returns a column's composite, unless a model of its own `values` is clearly better."""
         needs = self._formulas.needs.get(column)
         if needs is not None and not needs:
@@ -123,12 +123,12 @@ class Composer:
         draws = np.hstack([half, -half])
         return Composite(self._space, self._formulas, column, parts, draws, worst)
 
-    def _part(self, place: int) -> fitting.Model:
+    def _part(self, place: int) -> hierarchical.Model:
         if place not in self._parts:
             values = bounded(self._formulas.simulated[:, place])
             sound = ~penalties.marks_failure(values)
             self._parts[place] = model = self._fit(f"simulated.{place}", values, sound)
-            if isinstance(model, Regression):
+            if isinstance(model, Regression | hierarchical.Hierarchical):
                 values[sound] = model.held_out
             self._held_out[place] = values
         return self._parts[place]

@@ -1,18 +1,21 @@
 """The models of all of a study's outputs, standing in for its simulator."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import LinAlgError
 
 from manyfront_server.engine import penalties
-from manyfront_server.engine.models import fitting, training
+from manyfront_server.engine.models import fitting, hierarchical, training
 from manyfront_server.engine.models.composite import Composer, Composite
 from manyfront_server.engine.models.training import bounded, encode
+from manyfront_server.engine.models.trends import Trends
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.survival.ranking import nondominated
 from manyfront_server.engine.types import Bools, Evidence, Floats, Memory, ModelFit, Space, State
 
-Model = fitting.Model | Composite
+Model = hierarchical.Model | Composite
 
 _COMPOSITE_STREAMS = 11  # the family of random streams
 _MOST_INPUTS = 200
@@ -68,8 +71,12 @@ class Surrogate:
         return predicted
 
 
-def fit(plan: Plan, state: State, evidence: Evidence) -> tuple[Surrogate, Memory]:
+def fit(
+    plan: Plan, state: State, evidence: Evidence, trends: Trends | None = None
+) -> tuple[Surrogate, Memory]:
     """Returns the models, and the state's memory with their tuning brought up to date.
+
+    Cheaper fidelities help where they can. `trends` are their models, if those are fitted already.
 
     Raises:
         UnfitError: there are too many inputs, too few results, or no differences between them.
@@ -100,17 +107,22 @@ def fit(plan: Plan, state: State, evidence: Evidence) -> tuple[Surrogate, Memory
     outputs = [*data.objectives.T, *constraints]
     if not any(values.min() < values.max() for values in outputs):
         raise UnfitError("all results so far are the same, so there is nothing to model")
+    if trends is None:
+        _, trends, memory = fit_cheaper(plan, state, evidence)
+        state = replace(state, memory=memory)
     tuned, finished = dict(state.memory.models), len(evidence.results) + len(evidence.failed)
 
     def model_of(name: str, inputs: Floats, remoteness: Floats, values: Floats) -> fitting.Model:
+        name = trends.prefix + name
         data, warps = (inputs, remoteness, bounded(values)), training.usual_warps(plan.space)
         model, kept = fitting.fit(*data, tuned.get(name), finished, warps)
         if kept is not None:
             tuned[name] = kept
         return model
 
-    def fit_output(name: str, values: Floats, kept: Bools) -> fitting.Model:
-        return model_of(name, inputs[kept], remoteness[kept], values[kept])
+    def fit_output(name: str, values: Floats, kept: Bools) -> hierarchical.Model:
+        rows = inputs[kept], remoteness[kept], bounded(values[kept])
+        return trends.best(name, model_of(name, *rows), rows, tuned)
 
     sound = [~penalties.marks_failure(bounded(values)) for values in outputs]
     wanted = zip(columns, outputs, sound, strict=True)
@@ -134,6 +146,7 @@ def fit(plan: Plan, state: State, evidence: Evidence) -> tuple[Surrogate, Memory
         failing = model_of("failure", np.vstack([inputs, failed]), np.zeros(len(labels)), labels)
         if failing.accuracy > _AT_RANDOM:
             fitted.append(failing)
+            trends.models["failure"] = failing
 
     objective_models = tuple(fitted[: plan.objectives])
     # A lucky result of a noisy simulator must not stop the search in its part of the front.
@@ -150,3 +163,20 @@ def fit(plan: Plan, state: State, evidence: Evidence) -> tuple[Surrogate, Memory
         data.designs,
     )
     return surrogate, replace(state.memory, models=tuned)
+
+
+def fit_cheaper(
+    plan: Plan, state: State, evidence: Evidence
+) -> tuple[list[Surrogate | None], Trends, Memory]:
+    """Returns each cheaper fidelity's models if it can have any, their trends, and the memory."""
+    surrogates: list[Surrogate | None] = []
+    models: list[dict[str, hierarchical.Model]] = []
+    memory = state.memory
+    for fidelity, cheap in enumerate(evidence.cheaper):
+        surrogate, trends = None, Trends(tuple(models), f"fidelity{fidelity}.")
+        with suppress(UnfitError, LinAlgError):
+            no_population = State(cheap.results.take(slice(0)), memory, state.draws)
+            surrogate, memory = fit(plan, no_population, cheap, trends)
+        surrogates.append(surrogate)
+        models.append(trends.models if surrogate else {})
+    return surrogates, Trends(models), memory
