@@ -1,6 +1,6 @@
 """Two problems on real solvers, each on a mesh of any size.
 
-Both take one design in the unit cube and the numbers of cells along and across, and return the
+Both take one design and the numbers of cells along and across, and return the
 objectives and then the constraints, or NaN if the solver fails.
 """
 
@@ -18,6 +18,11 @@ from manyfront_server.engine import Floats
 _ENVIRONMENT = {"WM_PROJECT_DIR": "/usr/share/openfoam", **os.environ, "OMP_NUM_THREADS": "1"}
 _BRACKET_LENGTH, _LOAD, _STRESS_LIMIT = 400.0, 4000.0, 220.0  # mm, N, MPa
 _SEGMENTS = 5
+_STATIONS = np.arange(1, 7) / 7  # along the diffuser
+
+# The lower and the upper bounds of the variables.
+BRACKET = np.repeat([[20.0, 3.0], [100.0, 12.0]], [_SEGMENTS + 1, _SEGMENTS], axis=1)
+DIFFUSER = np.array([[8, *(0.7 + _STATIONS)], [16, *(1.6 + _STATIONS)]])
 
 _DIFFUSER = {
     "0/U": """dimensions [0 1 -1 0 0 0 0]; internalField uniform (0.5 0 0);
@@ -59,7 +64,7 @@ def bracket(design: Floats, along: int, across: int) -> Floats:
     The variables are its height at six stations and the thickness of the five parts between them.
     CalculiX's linear elements are too stiff on a coarse mesh, and miss the peak of the stress.
     """
-    heights, thicknesses = 20 + 80 * design[: _SEGMENTS + 1], 3 + 9 * design[_SEGMENTS + 1 :]
+    heights, thicknesses = np.split(design, [_SEGMENTS + 1])
     places = np.linspace(0, _SEGMENTS, along + 1)
     outline = np.interp(places, range(_SEGMENTS + 1), heights)
     nodes = 1 + np.arange((along + 1) * (across + 1)).reshape(along + 1, -1)
@@ -97,8 +102,7 @@ def diffuser(design: Floats, along: int, across: int) -> Floats:
 
     Half of it widens from 1 to 2. The variables are its length and its width at six stations.
     """
-    length, shares = 8 + 8 * design[0], np.arange(1, len(design)) / len(design)
-    wall = np.column_stack([length * shares, 0.7 + shares + 0.9 * design[1:]])
+    length, wall = design[0], np.column_stack([design[0] * _STATIONS, design[1:]])
     edges = ("".join(f"({x:.6f} {y:.6f} {z})" for x, y in wall) for z in (0, 1))
     mesh = _DIFFUSER_MESH.format(f"{length:.6f}", along, across, *edges)
     with tempfile.TemporaryDirectory() as folder:

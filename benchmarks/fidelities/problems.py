@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
-from benchmarks.driver import Problem, continuous
+from benchmarks.driver import Problem, between, continuous
 from benchmarks.fidelities import irshad, meshes
 from benchmarks.savings import measure, synthetic, workers
 from benchmarks.savings import problems as savings
@@ -31,11 +31,11 @@ SET_ASIDE = {
     "diffuser": ("mesh",),
 }
 
-# The solver, its variables and constraints, and the coarse and fine cells, of which the coarse
-# mesh has a twentieth.
-_MESHES = {
-    "bracket": (meshes.bracket, 11, 1, (15, 2), (60, 10)),
-    "diffuser": (meshes.diffuser, 7, 0, (10, 3), (50, 12)),
+# The solver, the variables' bounds, the number of constraints, and the coarse and the fine mesh.
+# The coarse one has a twentieth of the cells.
+MESHES = {
+    "bracket": (meshes.bracket, meshes.BRACKET, 1, (15, 2), (60, 10)),
+    "diffuser": (meshes.diffuser, meshes.DIFFUSER, 0, (10, 3), (50, 12)),
 }
 _FRONTS = Path(__file__).parent / "data"
 _FRONT_RUN = 300  # evaluations, whose best are a mesh problem's reference front
@@ -47,12 +47,12 @@ Evaluate = Callable[[Floats], tuple[Floats, Floats]]
 @cache
 def fine(name: str) -> Problem:
     """Returns the problem at its last fidelity."""
-    if name in _MESHES:
-        _, variables, constraints, _, cells = _MESHES[name]
-        return Problem(partial(_solve, name, cells), continuous(variables), 2, constraints)
+    if name in MESHES:
+        _, bounds, constraints, _, cells = MESHES[name]
+        return Problem(partial(_solve, name, cells), between(*bounds), 2, constraints)
     if name in irshad.PROBLEMS:
         function, variables = irshad.PROBLEMS[name]
-        return Problem(_unconstrained(partial(function, fidelity=1)), continuous(variables), 2)
+        return Problem(_below_the_origin(function, 1), continuous(variables), 2, 2)
     if name == "sites-6":
         return Problem(_unconstrained(synthetic.sites(12, 6)[0]), continuous(12), 6)
     return savings.load(name).problem
@@ -64,7 +64,7 @@ def front(name: str) -> Floats:
     if name == "sites-6":
         function, best = synthetic.sites(12, 6)
         return measure.thin(function(best()[:4000]))
-    if name not in _MESHES:
+    if name not in MESHES:
         return stored.front(name)
     if not (path := _FRONTS / f"{name}-front.csv").exists():
         optimizer = workers.Manyfront(fine(name), 0, _FRONT_RUN)
@@ -76,9 +76,9 @@ def front(name: str) -> Floats:
 def cheap(name: str, kind: str) -> Evaluate:
     """Returns a problem's cheap fidelity of that kind."""
     if kind == "mesh":
-        return partial(_solve, name, _MESHES[name][3])
+        return partial(_solve, name, MESHES[name][3])
     if name in irshad.PROBLEMS:
-        return _unconstrained(partial(irshad.PROBLEMS[name][0], fidelity=0))
+        return _below_the_origin(irshad.PROBLEMS[name][0], 0)
     return degraded(fine(name), kind, np.ptp(front(name), axis=0))
 
 
@@ -128,6 +128,12 @@ def _unconstrained(function: Callable[[Floats], Floats]) -> Evaluate:
     return lambda designs: (function(designs), np.empty((len(designs), 0)))
 
 
+def _below_the_origin(function: Callable[[Floats, float], Floats], fidelity: float) -> Evaluate:
+    """Gives each objective a limit of 0, which is how a study says what MOMF's reference does."""
+    return lambda designs: (function(designs, fidelity),) * 2
+
+
 def _solve(name: str, cells: tuple[int, int], designs: Floats) -> tuple[Floats, Floats]:
-    outputs = np.array([_MESHES[name][0](design, *cells) for design in designs])
+    solver, (low, high), *_ = MESHES[name]
+    outputs = np.array([solver(design, *cells) for design in low + designs * (high - low)])
     return outputs[:, :2], outputs[:, 2:]

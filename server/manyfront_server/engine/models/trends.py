@@ -74,22 +74,25 @@ class Trends:
                 best = trend  # it alone knows where the output rises from its floor
             if not isinstance(direct, Regression):
                 continue
+            guess = first_guess(data[0].shape[1], direct.process.hyper.usual_warps)
             with suppress(LinAlgError):
-                model = _tuned(trend, data, f"{self.prefix}{name}.from{fidelity}", tuned)
-                self.comparisons[fidelity][name] = comparison = _compare(model, direct, data)
+                model = _tuned(trend, data, guess, f"{self.prefix}{name}.from{fidelity}", tuned)
+                self.comparisons[fidelity][name] = comparison = _compare(model, direct, data, guess)
                 if comparison.helps and comparison.error_ratio < to_beat:
                     best, to_beat = model, comparison.error_ratio / _MARGIN
         self.models[name] = best
         return best
 
 
-def _tuned(trend: Model, data: Data, key: str, tuned: dict[str, TunedModel]) -> Hierarchical:
+def _tuned(
+    trend: Model, data: Data, guess: Hyperparameters, key: str, tuned: dict[str, TunedModel]
+) -> Hierarchical:
     """Returns the model with that trend. It is tuned a little whenever the results have grown."""
     (count, width), memory = data[0].shape, tuned.pop(key, None)  # a failed fit starts afresh
     if memory is None:
-        memory = TunedModel("linear", KERNELS[0], 0, 0, first_guess(width).vector)
+        memory = TunedModel("linear", KERNELS[0], 0, 0, guess.vector)
     due = count >= _FEWEST_TUNED and abs(count - memory.tuned_at) >= _GROWTH * memory.tuned_at
-    hyper = Hyperparameters.from_vector(memory.hyperparameters, width)
+    hyper = Hyperparameters.from_vector(memory.hyperparameters, width, guess.usual_warps)
     model = hierarchical.fit(trend, data, hyper, _STEPS if due else 0)
     if due:
         vector = model.correction.hyper.vector
@@ -98,16 +101,17 @@ def _tuned(trend: Model, data: Data, key: str, tuned: dict[str, TunedModel]) -> 
     return model
 
 
-def _compare(model: Hierarchical, direct: Regression, data: Data) -> Comparison:
+def _compare(
+    model: Hierarchical, direct: Regression, data: Data, guess: Hyperparameters
+) -> Comparison:
     """Returns how the model with a trend does beside the one without.
 
     Tuning on few results flatters a model's leave-one-out error, often a hundredfold. So while they
-    are few, both are compared with hyperparameters that have seen none of them.
+    are few, both are compared with the first `guess`, which has seen none of them.
     """
     inputs, _, values = data
     cheap = np.maximum(model.trend.quantiles(inputs, np.zeros(1))[0], model.trend.floor)
     if len(values) < _FEW_PER_INPUT * (inputs.shape[1] + 1):
-        guess = first_guess(inputs.shape[1])
         model = hierarchical.fit(model.trend, data, guess)
         direct = regress(KERNELS[0], direct.transform, guess, *data, direct.floor)
     return Comparison(_rank_correlation(cheap, values), model.error / max(direct.error, ROUNDING))
