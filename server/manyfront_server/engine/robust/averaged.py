@@ -11,7 +11,7 @@ from manyfront_server.engine.models.training import encode
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.robust.estimates import Estimates, feasible_front
 from manyfront_server.engine.robust.propagation import Propagation
-from manyfront_server.engine.robust.yields import Counter
+from manyfront_server.engine.robust.yields import Counter, Yields
 from manyfront_server.engine.types import Floats
 from manyfront_server.engine.uncertainty import Uncertainty
 
@@ -64,6 +64,14 @@ class Averaged(Surrogate):
         weights = (np.maximum(squared_distances(designs, self.anchors), 0) + ROUNDING) ** -2
         return np.asarray(weights @ self.offsets / weights.sum(axis=1))
 
+    def remember(
+        self, designs: Floats, means: Floats, errors: Floats, linear: Yields | Estimates
+    ) -> None:
+        """Adds designs to `known`, with their (designs, objectives) means and their errors."""
+        shortfall = linear.shortfall + self.correction(designs) + _SAFETY
+        columns = np.column_stack([means, shortfall]), np.column_stack([errors, linear.doubt])
+        self.known.update(zip(map(np.ndarray.tobytes, designs), np.stack(columns, 1), strict=True))
+
     def _columns(self, designs: Floats) -> Floats:
         """Returns (2, designs, objectives + 1): the values, and their standard errors."""
         keys = [design.tobytes() for design in designs]
@@ -71,11 +79,9 @@ class Averaged(Surrogate):
         new, propagation = designs[list(rows.values())], self.counter.propagation
         goals = propagation.expand(self.objective_models, new, floored=True, quick=True)
         counted = self.counter.linear(propagation.expand(self.counter.models, new, quick=True))
-        values = np.column_stack([goals.mean, counted.shortfall + self.correction(new) + _SAFETY])
-        errors = np.column_stack([goals.error, counted.doubt])
-        self.known.update(zip(rows, np.stack([values, errors], axis=1), strict=True))
+        self.remember(new, goals.mean, goals.error, counted)
         columns = np.array([self.known[key] for key in keys])
-        return columns.reshape(len(designs), 2, values.shape[1]).swapaxes(0, 1)
+        return columns.reshape(len(designs), 2, len(self.objective_models) + 1).swapaxes(0, 1)
 
 
 def averaged(
@@ -102,6 +108,7 @@ def averaged(
     surrogate = Averaged(
         **vars(fitted), counter=counter, anchors=anchors[near], offsets=offsets[near]
     )
+    surrogate.remember(estimates.designs, goals, estimates.error[:, : plan.objectives], estimates)
     shortfall = estimates.shortfall + surrogate.correction(estimates.designs)
     front = feasible_front(goals, shortfall <= 0)
     return (

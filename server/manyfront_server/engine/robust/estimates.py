@@ -49,6 +49,7 @@ class Estimates:
         yields, yield_errors: (designs,) the chance that all constraints hold over the scatter, and
             its standard error. Without scatter, they are 1 or 0 as `feasible` is, and 0.
         shortfall: (designs,) at or below zero where the design is feasible; see `yields.Yields`.
+        doubt: (designs,) what one standard error of the models would add to that.
         front: (designs,) marks the feasible ones that no other feasible one dominates.
         noise: (outputs,) the standard deviation of a run, or 0 if the study is not noisy.
         models: one for each output, as `tolerance` takes them.
@@ -63,6 +64,7 @@ class Estimates:
     yields: Floats
     yield_errors: Floats
     shortfall: Floats
+    doubt: Floats
     front: Bools
     noise: Floats
     models: tuple[Model, ...]
@@ -115,14 +117,15 @@ def judge(plan: Plan, fitted: Surrogate, evidence: Evidence, *, quick: bool = Fa
     if uncertainty.scatter is None:
         shortfall = _expected_shortfall(local, rounding(plan.space, limits))
         yields, yield_errors = (shortfall <= 0).astype(np.float64), np.zeros(len(designs))
+        doubt = np.ones(len(designs))
     else:
         counter = Counter(propagation, limits, uncertainty.wanted_yield)
         counted = counter.linear(local)
         if not quick:
             _refine(counter, objectives, designs, goals, local, counted)
-        yields, shortfall = counted.share, counted.shortfall
+        yields, shortfall, doubt = counted.share, counted.shortfall, counted.doubt
         index = ndtri(yields.clip(0.5 / counter.count, 1 - 0.5 / counter.count))
-        from_models = (ndtr(index + counted.doubt) - ndtr(index - counted.doubt)) / 2
+        from_models = (ndtr(index + doubt) - ndtr(index - doubt)) / 2
         yield_errors = np.hypot(from_models, counter.sampling_error(yields))
     models = (*objectives, *limits)
     return Estimates(
@@ -135,6 +138,7 @@ def judge(plan: Plan, fitted: Surrogate, evidence: Evidence, *, quick: bool = Fa
         yields,
         yield_errors,
         shortfall,
+        doubt,
         feasible_front(goals.mean, shortfall <= 0),
         _noise(plan, models, runs) if uncertainty.noisy else np.zeros(len(models)),
         models,

@@ -8,13 +8,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-from manyfront_server.engine.limits import TINY
+from manyfront_server.engine.limits import ROUNDING, TINY
 from manyfront_server.engine.models.surrogate import Model
 from manyfront_server.engine.models.training import encode
 from manyfront_server.engine.types import Floats, Ints, Space
 from manyfront_server.engine.uncertainty import Scatter
 
-_FEWEST_POINTS = 6
+_FEWEST_POINTS, _MOST_QUICK_POINTS = 6, 16
+_ERROR_POINTS = 4
 _BLOCK = 512  # points predicted at once, whose covariances then fit in the processor's cache
 _ROUNDING = 1e-9  # of an output's usual size
 _SIZE_DRAWS = 8  # designs that tell that size
@@ -32,14 +33,16 @@ def sigma_points(width: int, paired: bool = True) -> Floats:
     """Returns a few (points, width) z-scores with the exact mean and covariance of the scatter.
 
     So they give the mean of any quadratic. Opposite pairs also give its slopes, and the corners of
-    a simplex are half as many.
+    a simplex are half as many. Of a large simplex there are only some, which give rough values.
     """
     if not width:
         return np.zeros((1, 0))
     count = max(width, _FEWEST_POINTS // 2) if paired else max(width + 1, _FEWEST_POINTS)
     draws = normal_draws(1 << (count - 1).bit_length(), width)[:count]
     frame = np.sqrt(count) * np.linalg.qr(draws if paired else draws - draws.mean(axis=0))[0]
-    return np.vstack([frame, -frame]) if paired else frame
+    if paired:
+        return np.vstack([frame, -frame])
+    return np.asarray(frame[:_MOST_QUICK_POINTS] - frame[:_MOST_QUICK_POINTS].mean(axis=0))
 
 
 @dataclass(frozen=True)
@@ -103,11 +106,15 @@ class Propagation:
         values = self.outputs(models, designs, draws)
         if floored:
             values = with_floors(models, values)
-        errors = self.errors(models, designs, draws[:1] if quick else draws)
+        errors = self.errors(models, designs, draws[: 1 if quick else _ERROR_POINTS])
+        # With too few points, these are the least slopes that fit, scaled up to the spread.
+        slopes, spread = values @ np.linalg.pinv(draws, ROUNDING).T, values.std(axis=2)
+        if len(draws) <= self.width:
+            slopes *= (spread / (np.linalg.norm(slopes, axis=2) + TINY))[:, :, None]
         return Expansion(
             values.mean(axis=2),
-            values.std(axis=2),
-            values @ draws / len(draws),
+            spread,
+            slopes,
             np.sqrt((errors**2).mean(axis=2)),
         )
 

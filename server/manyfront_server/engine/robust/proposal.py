@@ -9,7 +9,7 @@ import numpy as np
 
 from manyfront_server.engine.assist.proposal import choose
 from manyfront_server.engine.breeding import Fresh, propose_plainly, still_to_sample
-from manyfront_server.engine.models.surrogate import UnfitError
+from manyfront_server.engine.models.surrogate import Surrogate, UnfitError
 from manyfront_server.engine.plan import Plan
 from manyfront_server.engine.robust import checks
 from manyfront_server.engine.robust.averaged import averaged
@@ -18,7 +18,9 @@ from manyfront_server.engine.types import AssistReport, Bools, Evidence, Floats,
 from manyfront_server.engine.uncertainty import Scatter, Uncertainty
 
 _STREAMS = 30  # the family of random streams
-_EFFORT = 0.5  # of the usual search, since each design takes many predictions
+# With scatter, each design takes many predictions, so the search is a share of the usual one. That
+# share falls further where the results times the models times the scattered variables are many.
+_LEAST_EFFORT, _MOST_EFFORT, _USUAL_WORK = 0.25, 0.5, 8000
 _AROUND = 0.15  # the share of runs that are made around designs
 _MOST_AROUND = 0.5
 _LAST = 0.1  # the share of the budget, at its end, that goes to repeats
@@ -61,7 +63,7 @@ def propose(
     judged = judged_state(plan, replace(state, memory=memory), estimates)
     new = Proposal(fitted.designs[:0], replace(judged, draws=state.draws + 1))
     if wanted := count - len(around) - len(repeated):
-        new = choose(plan, judged, wanted, fresh, evidence, surrogate, _EFFORT if scatter else 1)
+        new = choose(plan, judged, wanted, fresh, evidence, surrogate, _effort(scatter, fitted))
     if uncertainty.noisy and len(estimates.ids):  # a space that has run out can still be repeated
         repeated += islice(doubtful, wanted - len(new.designs))
 
@@ -82,9 +84,18 @@ def _as_new(proposal: Proposal) -> Proposal:
     return replace(proposal, around=none, repeats=none)
 
 
+def _effort(scatter: Scatter | None, fitted: Surrogate) -> float:
+    if scatter is None:
+        return 1.0
+    work = len(fitted.designs) * len(fitted.fits) * len(scatter.columns)
+    return max(_LEAST_EFFORT, _MOST_EFFORT * min(1, _USUAL_WORK / work))
+
+
 def _around_share(plan: Plan, scatter: Scatter, evidence: Evidence) -> float:
     """Returns the share of runs around designs. Only they can teach what a fixed variable does."""
     fixed = np.count_nonzero(plan.space.levels[scatter.columns] == 1)
+    if len(evidence.around) < 2 * fixed:
+        return _MOST_AROUND
     return float(min(_AROUND + fixed / plan.variables / 2, _MOST_AROUND))
 
 
