@@ -142,3 +142,11 @@ def test_a_noisy_study_of_few_designs_spends_its_budget_on_repeats():
     study = run(with_noise(loaded, 0.01), engine.Uncertainty(noisy=True), 32, space)
     assert len(study.results) == 32
     assert len(study.estimates().ids) == 9
+
+
+def test_one_run_around_a_design_does_not_make_a_load_s_effect_certain(study):
+    results = study.results
+    kept = results.take(~np.isin(results.ids, study.around[1:]))
+    evidence = replace(study.evidence, results=kept)
+    assert robust.estimate(study.plan, study.state, evidence).models[2].name != "linear"
+    assert study.estimates().models[2].name == "linear"

@@ -38,6 +38,7 @@ def fit(
     memory: TunedModel | None,
     finished: int,
     usual_warps: Floats | float = 0.0,
+    strict: bool = False,
 ) -> tuple[Model, TunedModel | None]:
     """Returns the model of one output, and the memory for its next fit.
 
@@ -48,12 +49,13 @@ def fit(
         memory: what the last fit returned; None at first.
         finished: the count of finished trials now.
         usual_warps: as `training.usual_warps` gives them.
+        strict: as `polynomial.exact` takes it.
     """
     values = levelled(values)
     floor = floor_of(values)
-    exact = polynomial.exact(inputs, values, -np.inf)
+    exact = polynomial.exact(inputs, values, -np.inf, strict)
     if exact is None and floor > -np.inf:
-        exact = polynomial.exact(inputs, values, floor)
+        exact = polynomial.exact(inputs, values, floor, strict)
     if exact is not None:
         return exact, memory
     guess = first_guess(inputs.shape[1], usual_warps)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lstsq
+from scipy.linalg import lstsq, orth
 
 from manyfront_server.engine.types import Floats
 
@@ -40,8 +40,12 @@ def _terms(inputs: Floats, degree: int) -> Floats:
     return np.asarray(linear[:, first] * linear[:, second])
 
 
-def exact(inputs: Floats, values: Floats, floor: float) -> Polynomial | None:
-    """Returns a polynomial of degree 0 to 2 that, cut off at `floor`, gives the (rows,) values."""
+def exact(inputs: Floats, values: Floats, floor: float, strict: bool = False) -> Polynomial | None:
+    """Returns a polynomial of degree 0 to 2 that, cut off at `floor`, gives the (rows,) values.
+
+    A `strict` one must also give each value from the others alone. That matters where an input has
+    varied in few rows, which its terms then fit whatever they are.
+    """
     if not np.ptp(values):
         return Polynomial(0, values[:1], floor)
     above, width = values > floor, inputs.shape[1] + 1
@@ -52,5 +56,7 @@ def exact(inputs: Floats, values: Floats, floor: float) -> Polynomial | None:
         coefficients = lstsq(terms[above], values[above], cond=_SINGULAR, lapack_driver="gelsy")[0]
         errors = np.abs(np.maximum(terms @ coefficients, floor) - values)
         if errors.max() <= _EXACT * np.median(np.abs(values[above] - np.median(values[above]))):
+            if strict and (orth(terms[above], _SINGULAR) ** 2).sum(axis=1).max() > 1 - _EXACT:
+                continue  # a row has a leverage of 1
             return Polynomial(degree, coefficients, floor)
     return None

@@ -115,7 +115,7 @@ def fit(
     def model_of(name: str, inputs: Floats, remoteness: Floats, values: Floats) -> fitting.Model:
         name = trends.prefix + name
         data, warps = (inputs, remoteness, bounded(values)), training.usual_warps(plan.space)
-        model, kept = fitting.fit(*data, tuned.get(name), finished, warps)
+        model, kept = fitting.fit(*data, tuned.get(name), finished, warps, strict=judged)
         if kept is not None:
             tuned[name] = kept
         return model

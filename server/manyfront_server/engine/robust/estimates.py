@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from manyfront_server.engine import penalties
 from manyfront_server.engine.distances import squared_distances
+from manyfront_server.engine.limits import ROUNDING
 from manyfront_server.engine.models import surrogate
 from manyfront_server.engine.models.surrogate import Model, Surrogate, UnfitError
 from manyfront_server.engine.models.training import bounded, encode
@@ -30,6 +31,7 @@ _HOPEFUL = 0.5  # a linear shortfall up to this may turn out to be none
 _COLD_TUNINGS = 3
 _ROUNDS = 4
 _MOST_POINTS = 2**17  # for each constraint, in each round
+_NOISE_RUNS = 64
 _ENOUGH_REPEATS = 16  # to tell the noise from them alone
 
 
@@ -51,7 +53,7 @@ class Estimates:
         shortfall: (designs,) at or below zero where the design is feasible; see `yields.Yields`.
         doubt: (designs,) what one standard error of the models would add to that.
         front: (designs,) marks the feasible ones that no other feasible one dominates.
-        noise: (outputs,) the standard deviation of a run, or 0 if the study is not noisy.
+        noise: (outputs,) the standard deviation of a run near the front; 0 unless noisy.
         models: one for each output, as `tolerance` takes them.
     """
 
@@ -127,7 +129,7 @@ def judge(plan: Plan, fitted: Surrogate, evidence: Evidence, *, quick: bool = Fa
         index = ndtri(yields.clip(0.5 / counter.count, 1 - 0.5 / counter.count))
         from_models = (ndtr(index + doubt) - ndtr(index - doubt)) / 2
         yield_errors = np.hypot(from_models, counter.sampling_error(yields))
-    models = (*objectives, *limits)
+    models, front = (*objectives, *limits), feasible_front(goals.mean, shortfall <= 0)
     return Estimates(
         distinct.ids,
         designs,
@@ -139,8 +141,8 @@ def judge(plan: Plan, fitted: Surrogate, evidence: Evidence, *, quick: bool = Fa
         yield_errors,
         shortfall,
         doubt,
-        feasible_front(goals.mean, shortfall <= 0),
-        _noise(plan, models, runs) if uncertainty.noisy else np.zeros(len(models)),
+        front,
+        _noise(plan, models, runs, designs[front]) if uncertainty.noisy else np.zeros(len(models)),
         models,
     )
 
@@ -199,15 +201,22 @@ def _refine(
         counted.share[rows], counted.shortfall[rows] = full.share, full.shortfall
 
 
-def _noise(plan: Plan, models: tuple[Model, ...], runs: Results) -> Floats:
-    """Returns each output's noise: among repeats or, while they are few, about the models."""
+def _noise(plan: Plan, models: tuple[Model, ...], runs: Results, front: Floats) -> Floats:
+    """Returns each output's noise: among repeats or, while they are few, about the models.
+
+    Noise often grows with the output, so it is taken from the runs near the `front`'s designs.
+    """
     told = bounded(np.hstack([runs.objectives, runs.constraints]))
-    distinct, groups = np.unique(runs.designs, axis=0, return_inverse=True)
-    if (repeats := len(runs) - len(distinct)) >= _ENOUGH_REPEATS:
+    near = np.ones(len(runs), dtype=bool)
+    if len(front) and len(runs) > _NOISE_RUNS:
+        squares = squared_distances(runs.designs, front).min(axis=1)
+        near = squares <= np.sort(squares)[_NOISE_RUNS] + ROUNDING
+    distinct, groups = np.unique(runs.designs[near], axis=0, return_inverse=True)
+    if (repeats := len(groups) - len(distinct)) >= _ENOUGH_REPEATS:
         sums = np.zeros((len(distinct), len(models)))
-        np.add.at(sums, groups, told)
+        np.add.at(sums, groups, told[near])
         means = sums / np.bincount(groups)[:, None]
-        return np.asarray(np.sqrt(((told - means[groups]) ** 2).sum(axis=0) / repeats))
+        return np.asarray(np.sqrt(((told[near] - means[groups]) ** 2).sum(axis=0) / repeats))
     inputs, variances = encode(plan.space, runs.designs), []
     for model, values in zip(models, told.T, strict=True):
         misses = values - np.maximum(model.quantiles(inputs, np.zeros(1))[0], model.floor)
@@ -215,5 +224,5 @@ def _noise(plan: Plan, models: tuple[Model, ...], runs: Results) -> Floats:
         # process, their product is the noise's variance on average.
         held_out = getattr(model, "held_out", ())
         products = misses * (values - held_out if len(held_out) == len(values) else misses)
-        variances.append(products[~penalties.marks_failure(values)].mean())
+        variances.append(np.mean(products * ~penalties.marks_failure(values), where=near))
     return np.asarray(np.sqrt(np.maximum(variances, 0)))
