@@ -92,7 +92,8 @@ def fit(
         raise UnfitError(
             f"models need at least {_FEWEST_RESULTS} results, and there are {len(results)}"
         )
-    feasible = np.flatnonzero((results.constraints <= 0).all(axis=1))
+    ordinary = ~np.isin(results.ids, evidence.around)
+    feasible = np.flatnonzero((results.constraints <= 0).all(axis=1) & ordinary)
     front = feasible[nondominated(results.objectives[feasible], keep_equal=False)]
     rows = training.rows_to_fit(results, front, state.population.ids)
     data = results.take(rows)

@@ -16,7 +16,7 @@ from manyfront_server.engine.uncertainty import Scatter
 
 _FEWEST_CENTRES, _MOST_CENTRES = 8, 48
 _DRAWS = 12  # around each of them
-_WIDENING = 1.5  # of the scatter, since parts fail in its tails
+_REACH = 2.5  # of those draws, in standard deviations: far enough for the parts that fail
 _RESOLUTION = 0.03  # of the front's range: an error of an objective that matters
 
 
@@ -34,7 +34,7 @@ def runs_around(
     """
     rows = _centres(estimates, random)
     centres = estimates.designs[rows].repeat(_DRAWS, axis=0)
-    draws = _WIDENING * random.standard_normal((len(centres), len(scatter.columns)))
+    draws = random.uniform(-_REACH, _REACH, (len(centres), len(scatter.columns)))
     points = scatter.move(centres, draws).clip(0, 1)
     nominal = Propagation(plan.space, None)
     errors = nominal.errors(estimates.models, points, np.zeros((1, 0)))[:, :, 0]
