@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from manyfront.v1 import analysis_pb2 as analysis
@@ -14,7 +15,7 @@ from manyfront_server.studies.state import status as progress_status
 from manyfront_server.studies.state import views
 from manyfront_server.studies.state.study import Study
 from tests.studies.meshed import MESHES, Meshed, level, meshed
-from tests.studies.remote import BRIEF, make_spec, params, refused
+from tests.studies.remote import BRIEF, design, make_spec, params, refused
 
 
 @pytest.fixture
@@ -288,3 +289,28 @@ def test_the_time_left_goes_by_cost_and_not_by_trials():
         progress_status.mark_pace(definition, progress, 60_000 * minute)
     status = views.study(definition, progress, study.notes)
     assert (status.trials_per_hour, status.time_left.seconds) == (60, 100 * 60)
+
+
+def test_the_status_says_which_fidelity_agrees_and_which_is_dropped(create):
+    study = create(fidelities=[level("noise", 0.05, cells=1), *MESHES])
+    random = np.random.default_rng(1)
+
+    def truth(x, y):
+        return {"f": x + np.sin(9 * x) * np.cos(7 * y), "g": 1 - x + np.sin(8 * y + 5 * x)}
+
+    simulators = {
+        "noise": lambda x, y: {"f": random.random(), "g": random.random()},
+        "coarse": lambda x, y: {name: 0.8 * it - 1 for name, it in truth(x, y).items()},
+        "fine": truth,
+    }
+    for (fidelity, simulate), count in zip(simulators.items(), (60, 60, 20), strict=True):
+        rows = [
+            {"params": design(x=x, y=y), "outputs": simulate(x, y), "fidelity": fidelity}
+            for x, y in random.random((count, 2)).tolist()
+        ]
+        study.call("ImportTrials", evaluations=rows)
+    assert "noise" not in {trial.fidelity for trial in study.ask(4)}
+    noise, coarse, fine = study.status().fidelities
+    assert noise.dropped and "It is dropped" in noise.notes[0] and abs(noise.agreement) < 0.5
+    assert (coarse.dropped, coarse.helps, coarse.notes) == (False, ["f", "g"], [])
+    assert coarse.agreement > 0.9 and not fine.HasField("agreement")
