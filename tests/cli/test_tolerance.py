@@ -100,7 +100,9 @@ def test_the_status_gives_the_noise(command, client, name):
     spec = {"name": name, "noisy": True, "variables": {"x": {"low": 0, "high": 1}}}
     study = client.create_study(spec | {"objectives": {"f": "minimize"}})
     study.import_results(({"x": x / 9}, {"f": x + off}) for x in range(10) for off in (-0.1, 0.1))
-    assert "f ±0.14" in command("status", name).out
+    noise = study.status().noise["f"]
+    assert 0.09 < noise < 0.15  # each run is 0.1 off, and a pair's sample deviation is 0.14
+    assert f"f ±{noise:.2g}\n" in command("status", name).out
     assert len(command("front", name, "--json").json["front"]) == 1
 
 

@@ -73,7 +73,7 @@ def _record(calls: StudyCalls, no_models: bool) -> dict[str, Any]:
     predictions = _predictions(calls, explanation, picked)
     results = _results(calls)
     cheaper = [(level, _results(calls, level)) for level in list(calls.fidelities)[:-1]]
-    message = calls.get_study()
+    message = calls.get_study(with_noise=True)
 
     history = connection.call(stub.ListSteps, service.ListStepsRequest(study=name, page_size=1))
     thinned = service.ListStepsRequest(study=name, stride=-(-history.total_size // HISTORY_POINTS))

@@ -1,15 +1,19 @@
 // A study's results as columns, kept up to date from ListResults' pages.
 
+import { chance, wantedYield } from "../parts/estimates.js";
 import { constraintOn, digitsFor, number, plain } from "../parts/format.js";
 
-export const [FRONT, DOMINATED, INFEASIBLE] = [0, 1, 2];
+// A result is UNJUDGED where the others have estimates and it has none. No layer shows it.
+export const [FRONT, DOMINATED, INFEASIBLE, UNJUDGED] = [0, 1, 2, 3];
 export const STANDINGS = ["On the front", "Dominated", "Infeasible"];
+const ESTIMATED = ["estimates", "estimateErrors", "spreads"];
 const OUTLIER = 20; // A value this many usual spreads from the rest would flatten an axis.
 
 /**
  * A column has a name, a unit, a role and values, one a result. The role is objective, output
  * (which has a limit), variable, or other (a formula with no limit, or an output that one needs).
- * For a list of labels, the values are places in `labels`.
+ * For a list of labels, the values are places in `labels`. In an `estimated` column they are
+ * estimates, with their `errors` and any `spreads`, and `ran` has what the runs gave.
  */
 export class Results {
   token = "";
@@ -19,6 +23,7 @@ export class Results {
   front = [];
   columns = [];
   #stored = new Map();
+  #estimated = ESTIMATED.map(() => new Map());
   #feasible = [];
 
   get objectives() {
@@ -36,6 +41,11 @@ export class Results {
       for (const { name, values } of [...page.variables, ...page.outputs]) {
         this.#stored.set(name, extended(this.#stored.get(name), offset, values));
       }
+      this.#estimated.forEach((stored, kind) => {
+        if (!offset) stored.clear();
+        for (const { name, values } of page[ESTIMATED[kind]] ?? [])
+          stored.set(name, extended(stored.get(name), offset, values));
+      });
       const feasible = bytes(page.feasible);
       this.#feasible.length = offset;
       for (let row = offset; row < this.ids.length; row++)
@@ -46,8 +56,17 @@ export class Results {
     this.standing = new Uint8Array(this.count).map((_, row) =>
       bit(front, row) ? FRONT : this.#feasible[row] ? DOMINATED : INFEASIBLE,
     );
+    const [judgedBy] = this.#estimated[0].values();
+    judgedBy?.forEach((value, row) => Number.isNaN(value) && (this.standing[row] = UNJUDGED));
     this.front = this.rows((row) => this.standing[row] === FRONT);
-    const outputs = last.outputs.map(({ name }) => output(name, this.#stored.get(name), spec));
+    const outputs = last.outputs.map(({ name }) =>
+      this.#byEstimates(output(name, this.#stored.get(name), spec)),
+    );
+    if (spec.robust && this.#estimated[0].has("yield")) {
+      const limit = { min: wantedYield(spec) };
+      const joint = this.#byEstimates({ name: "yield", role: "output", limit, isYield: true });
+      outputs.splice(spec.objectives.length, 0, joint);
+    }
     this.columns = [
       ...outputs.filter((column) => column.role !== "other"),
       ...spec.variables.map((each) => variableColumn(each, this.#stored.get(each.name))),
@@ -55,6 +74,13 @@ export class Results {
     ];
     this.token = last.resumeToken;
     return true;
+  }
+
+  /** The column with its estimates in place of its results, if it has any. */
+  #byEstimates(column) {
+    const [values, errors, spreads] = this.#estimated.map((stored) => stored.get(column.name));
+    if (!values) return column;
+    return { ...column, estimated: true, ran: column.values, values, errors, spreads };
   }
 
   rows(wanted) {
@@ -66,6 +92,7 @@ export class Results {
 
 export function cell(column, value) {
   if (column.labels) return column.labels[value];
+  if (column.isYield) return chance(value);
   if (column.whole) return String(value);
   // The same decimals all down a column, so that it can be read at a glance.
   const [low, high] = (column.usual ??= extent(column.values.subarray(-500)));
@@ -83,6 +110,7 @@ export function extent(values) {
   const stride = Math.ceil(values.length / 1000);
   const sample = new Set();
   for (let place = 0; place < values.length; place += stride) sample.add(values[place]);
+  sample.delete(NaN);
   const distinct = Float64Array.from(sample).sort();
   const skipped = Math.ceil((distinct.length - 1) / 10);
   const [lower, upper] = [distinct.at(skipped), distinct.at(-1 - skipped)];

@@ -47,7 +47,7 @@ async function pages(method, request) {
 const server = {
   live: true,
   studies: async () => (await pages("ListStudies", {})).flatMap((page) => page.studies ?? []),
-  study: async (study) => (await call("GetStudy", { study })).study,
+  study: async (study) => (await call("GetStudy", { study, withNoise: true })).study,
   results: (study, pageToken, fidelity) => pages("ListResults", { study, pageToken, fidelity }),
   convergence: (study) => call("GetConvergence", { study }),
   trial: async (study, trialId) => (await call("GetTrial", { study, trialId })).trial,

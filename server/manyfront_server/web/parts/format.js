@@ -58,8 +58,13 @@ export function plain(value) {
   return value.text ?? value.flag ?? Number(value.integer ?? value.number);
 }
 
-export function titled({ name, unit }) {
-  return unit ? `${name} (${unit})` : name;
+/** A column's name, with a sign if it holds estimates. */
+export function marked({ name, estimated }) {
+  return estimated ? `≈ ${name}` : name;
+}
+
+export function titled(column) {
+  return column.unit ? `${marked(column)} (${column.unit})` : marked(column);
 }
 
 /** The constraint on an output. One on NAME holds for each NAME.CASE. */

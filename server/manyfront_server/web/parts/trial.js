@@ -2,6 +2,7 @@
 
 import { source } from "../data/source.js";
 import { button, dialog, empty, grid, h } from "./dom.js";
+import { estimatesTable } from "./estimates.js";
 import { constraintOn, duration, moment, named, plain, titled, word } from "./format.js";
 
 export async function openTrial({ name, study, openWhatIf }, id) {
@@ -40,6 +41,7 @@ function inFull(trial, { spec, outputs: declared = [] }) {
       trial.fidelity && [trial.fidelity, listed(fidelity?.constants)].filter(Boolean).join(": "),
     ],
     ["Origin", word(trial.origin)],
+    ["Run around", trial.around && `trial ${trial.around}`],
     ["Attempts", trial.attempt],
     ["Worker", trial.worker],
     ["Host", run.host],
@@ -84,6 +86,7 @@ function inFull(trial, { spec, outputs: declared = [] }) {
         (spec.formulas ?? []).map(({ name, expression }) => [name, expression]),
       ),
     ),
+    estimatesTable(trial, declared),
     read.length > 0 && [
       h("h3", {}, "Where the numbers were read"),
       h("pre", {}, read.map(origin).join("\n")),

@@ -155,7 +155,7 @@ function frontRange({ frontRange: range }, name) {
   return [range?.best, range?.worst].map((point) => named(point?.values).get(name));
 }
 
-function rangeTable(convergence, { objectives }) {
+function rangeTable(convergence, { objectives, robust, noisy }) {
   const reference = named(convergence.scale.worst.values);
   const rows = objectives.map((objective) => {
     const ends = [...frontRange(convergence, objective.name), reference.get(objective.name)];
@@ -164,7 +164,7 @@ function rangeTable(convergence, { objectives }) {
   });
   const header = ["Objective", "Best", "Worst", "Box ends at"];
   return [
-    h("h3", {}, "The front's range"),
+    h("h3", {}, "The front's range", (robust || noisy) && ", by its estimates"),
     h("small", {}, "The whole curve is measured in one box: the present front, and 10% beyond."),
     h("div", { class: "scroll" }, grid(header, rows, { class: "numbers" })),
   ];

@@ -1,8 +1,9 @@
 // The front: a scatter, parallel coordinates, a table and the chosen designs, all linked.
 
-import { STANDINGS } from "../data/results.js";
+import { STANDINGS, UNJUDGED } from "../data/results.js";
 import { source } from "../data/source.js";
 import { button, checkbox, empty, fill, h, renew } from "../parts/dom.js";
+import { estimatesNotice } from "../parts/estimates.js";
 import { named, whole } from "../parts/format.js";
 import { openTrial } from "../parts/trial.js";
 import { cheaperSwitches } from "./front/cheaper.js";
@@ -93,7 +94,7 @@ export function frontView(facts, refreshNow) {
 
   function draw() {
     selection.reload();
-    const counts = STANDINGS.map(() => 0);
+    const counts = Array(UNJUDGED + 1).fill(0);
     for (const standing of results.standing) counts[standing]++;
     layers.forEach(({ input, count }, standing) => {
       input.checked = selection.shows(standing);
@@ -125,7 +126,11 @@ export function frontView(facts, refreshNow) {
           ),
         ),
     );
-    renew(notice, remark());
+    renew(
+      notice,
+      estimatesNotice(facts.study, counts[UNJUDGED]),
+      counts[UNJUDGED] < (results.count || 1) && remark(),
+    );
     drawLinked();
     if (results.front.length && !suggested) suggested = pick({}, () => !selection.chosen.length);
   }
@@ -141,7 +146,9 @@ export function frontView(facts, refreshNow) {
         "p",
         { class: "notice" },
         h("strong", {}, "Nothing is feasible yet. "),
-        "Every design so far breaks a limit; sort the table by it to see the nearest misses.",
+        facts.study.spec.robust
+          ? "No design so far has the wanted yield; sort the table by it to see the nearest misses."
+          : "Every design so far breaks a limit; sort the table by it to see the nearest misses.",
       );
     }
     const count = aspirations().length;

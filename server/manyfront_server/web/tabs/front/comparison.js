@@ -2,7 +2,8 @@
 
 import { cell, extent, STANDINGS, valuesAt } from "../../data/results.js";
 import { button, card, empty, h, renew } from "../../parts/dom.js";
-import { limit, titled } from "../../parts/format.js";
+import { aboutEstimate } from "../../parts/estimates.js";
+import { limit, marked, titled } from "../../parts/format.js";
 import { CHOSEN } from "../../parts/plot.js";
 import { openTrial } from "../../parts/trial.js";
 import { MOST_CHOSEN } from "./selection.js";
@@ -76,12 +77,13 @@ export function comparisonView(facts, selection, tools) {
           { class: "bar" },
           h("i", { style: `width:${width}%;background:${CHOSEN[place]}` }),
         );
-      return h("td", {}, h("div", {}, h("span", {}, cell(column, column.values[row])), bar));
+      const about = column.estimated && h("small", {}, aboutEstimate(column, row));
+      return h("td", {}, h("div", {}, h("span", {}, cell(column, column.values[row])), bar), about);
     };
     const label = h(
       "th",
       { title: titled(column) },
-      column.name,
+      marked(column),
       h("small", {}, [column.limit && limit(column.limit), column.unit].filter(Boolean).join(" ")),
     );
     return h("tr", {}, label, rows.map(value));

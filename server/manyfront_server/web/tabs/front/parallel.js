@@ -2,7 +2,7 @@
 
 import { cell, DOMINATED, FRONT, INFEASIBLE } from "../../data/results.js";
 import { button, card, checkbox, h, renew, svg } from "../../parts/dom.js";
-import { digitsFor, limit, number, shortened, titled, whole } from "../../parts/format.js";
+import { digitsFor, limit, marked, number, shortened, titled, whole } from "../../parts/format.js";
 import { CHOSEN, FAILED, INK, MUTED, SHADES } from "../../parts/plot.js";
 
 const [HEIGHT, TOP, BOTTOM, SIDE] = [330, 48, 316, 54];
@@ -179,7 +179,7 @@ function drawAxis({ column, low, high, x, y }, gap, brush) {
     svg("title", {}, titled(column)),
     text(
       { class: "name", y: 17 },
-      fitted(column.name, column.role === "variable" ? "11px" : "600 12px", room),
+      fitted(marked(column), column.role === "variable" ? "11px" : "600 12px", room),
     ),
     text(
       { class: "goal", y: 32 },

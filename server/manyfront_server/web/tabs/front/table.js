@@ -2,7 +2,8 @@
 
 import { cell, STANDINGS } from "../../data/results.js";
 import { button, card, empty, h, renew } from "../../parts/dom.js";
-import { counted, titled, whole } from "../../parts/format.js";
+import { aboutEstimate } from "../../parts/estimates.js";
+import { counted, marked, titled, whole } from "../../parts/format.js";
 import { pager } from "../../parts/pager.js";
 import { CHOSEN } from "../../parts/plot.js";
 
@@ -75,7 +76,7 @@ export function tableView(selection) {
 
   function heading(column) {
     const order = column.name === sortedBy && (direction > 0 ? "ascending" : "descending");
-    const sort = button([column.name, column.unit && h("small", {}, column.unit)], () =>
+    const sort = button([marked(column), column.unit && h("small", {}, column.unit)], () =>
       sortBy(column.name, column.sign ?? 1),
     );
     return h("th", { class: column.role, title: titled(column), "aria-sort": order }, sort);
@@ -100,7 +101,12 @@ export function tableView(selection) {
         onkeydown: (event) => event.key === "Enter" && onclick(),
       },
       columns.map((column, place) =>
-        h("td", { class: column.role }, !place && mark, cell(column, column.values[row])),
+        h(
+          "td",
+          { class: column.role, title: column.estimated && aboutEstimate(column, row) },
+          !place && mark,
+          cell(column, column.values[row]),
+        ),
       ),
     );
   }
