@@ -196,3 +196,21 @@ def test_a_noisy_study_repeats_designs_and_shows_each_once(client, name):
 
     assert error(lambda trial: trial.estimates) < error(lambda trial: trial.outputs) / 2
     assert not any("yield" in trial.estimates or trial.spreads for trial in front)
+
+
+def test_noise_scatter_and_a_condition_go_together(client, name):
+    noise = random.Random(2)
+    variables = {"ribs": {"choices": [False, True]}, "x": X | {"sigma": 0.05}}
+    variables["rib"] = {"low": 1.0, "high": 2.0, "sigma": "5%", "when": "ribs"}
+    spec = ROBUST | {"name": name, "budget": 40, "noisy": True, "variables": variables}
+    study = client.create_study(spec)
+
+    def simulate(it):
+        margin = it["x"] - 0.5 + 0.1 * it["rib"] * it["ribs"] + noise.gauss(0, 0.01)
+        return {"cost": it["x"] + it["rib"] * it["ribs"], "reach": margin, "margin": margin}
+
+    run(study, simulate)
+    assert {it.params["rib"] for it in study.trials() if not it.params["ribs"]} == {1.0}
+    assert study.status().noise["margin"] == pytest.approx(0.01, rel=0.6)
+    margins = [trial.estimates["margin"] for trial in study.front()]
+    assert min(margins) > 0.05  # a yield of 0.9 takes 1.28 standard deviations

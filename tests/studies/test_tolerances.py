@@ -207,3 +207,12 @@ def test_the_interval_is_the_exact_binomial_one():
         return sum(math.comb(10, k) * chance**k * (1 - chance) ** (10 - k) for k in counts)
 
     assert (tail(low, range(7, 11)), tail(high, range(8))) == pytest.approx((0.05, 0.05))
+
+
+def test_with_fidelities_the_runs_are_at_the_last(client, name):
+    fidelities = {"coarse": {"cost": 0.25, "cells": 1}, "fine": {"cells": 2}}
+    study = finished(client, name, budget=3, fidelities=fidelities)
+    ids = study.confirm(1, 3)
+    study.optimize(simulate)
+    assert [study.trial(id_).fidelity for id_ in ids] == ["fine"] * 3
+    assert (study.tolerance(1).confirmation.runs, study.status().budget) == (3, 6)

@@ -96,6 +96,11 @@ class Sheet:
         self._read_statuses("imported")
         asked = not self._is_export and self._own("study") in self._table.columns  # from `ask`
         around = self._own(AROUND)
+        if around in self._table.columns and not self._calls.get_study().outputs:
+            raise errors.InvalidError(
+                f"{self.path} has runs around designs, which a server of release 0.1.0 would take "
+                "for ordinary results: upgrade it"
+            )
 
         def evaluation(row: Row) -> resources.Evaluation | None:
             if (result := self._result(row, may_be_open=asked)) is None:

@@ -1,7 +1,7 @@
 """Which format version a study needs, and how its definition is stored under that version.
 
-Format 2 adds formulas, cases, conditions, steps of a range, `parallel` and auxiliary trials. A
-study without them stays in format 1.
+Format 2 adds formulas, cases, conditions, steps of a range, `parallel`, scatter, noise and
+auxiliary trials. A study without them stays in format 1.
 """
 
 from manyfront.v1.keys import is_first_format
