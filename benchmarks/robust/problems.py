@@ -154,7 +154,7 @@ def _car_side(x1, x2, x3, x4, x5, x6, x7, x8, x9, x10, x11):
 
 
 def _narrow_valley(along, x, y, z, w):
-    """A narrow slanting valley is deeper than a broad hollow, which a curved limit cuts."""
+    """A narrow slanting valley is best even on average. A broad hollow, cut by a limit, lures."""
     narrow = _bell((x + 0.5 * y - 0.5) ** 2, 0.045) * _bell((z - 0.4) ** 2, 0.4)
     broad = _bell((x - 0.8) ** 2 + (y - 0.6 - 0.15 * along) ** 2 + (z - 0.5) ** 2, 0.25)
     loss = 1.2 - 1.1 * narrow - 0.9 * broad + 0.4 * w

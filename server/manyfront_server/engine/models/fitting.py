@@ -28,6 +28,7 @@ _GROWTH = 0.15
 # Evaluations of a tuning that starts anew, and of one that goes on from the last.
 _COLD_STEPS, _WARM_STEPS = 30, 15
 _TUNING_ROWS, _MOST_TUNING_ROWS, _TUNING_ROWS_PER_INPUT = 160, 320, 6
+_SAFE_LOG_NOISE = -16.0
 _GOOD_ENOUGH = 0.002  # a model with less error than this meets no challenger
 
 
@@ -118,6 +119,8 @@ def _best_regression(
     best = attempt(transform, kernel, hyper, steps)
     if best is None:
         best = attempt(transform, kernel, guess, _COLD_STEPS)
+        # Tuning sees only some rows, and may leave too little noise for all of a dense cluster.
+        best = best or attempt(transform, kernel, replace(hyper, log_noise=_SAFE_LOG_NOISE), 0)
         if best is None:
             raise LinAlgError("no candidate model could be fitted")
     elif not steps:
