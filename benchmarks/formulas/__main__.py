@@ -11,7 +11,8 @@ import numpy as np
 
 import manyfront
 from benchmarks import cache, driver
-from benchmarks.formulas.problems import PROBLEMS
+from benchmarks.formulas.problems import TUNING
+from benchmarks.formulas.set_aside import SET_ASIDE
 from harness.server import ServerProcess
 from manyfront.files import studyfile
 from manyfront_server.engine import Settings
@@ -25,8 +26,8 @@ _REFERENCE_RUNS = 60_000
 class Model:
     """One of the problems, on (designs, variables) arrays in the unit cube."""
 
-    def __init__(self, simulate):
-        self.name, self.spec, self._simulate = simulate.__name__, PROBLEMS[simulate], simulate
+    def __init__(self, simulate, spec):
+        self.name, self.spec, self._simulate = simulate.__name__, spec, simulate
         self.problem = Problem(studyfile.load({"name": self.name, **self.spec}).spec)
 
     def simulated(self, designs):
@@ -83,34 +84,42 @@ def curve(model, designs, front):
     return np.minimum.accumulate(distances).mean(axis=1)
 
 
+def compare(client, problems, seeds):
+    """Prints the table of those problems."""
+    kept, needed = cache.folder("formulas"), []
+    columns = (f"Runs to match {runs} | IGD+ ratio at {runs}" for runs in COMPARED_AT)
+    print(f"\n| Problem | Cases | {' | '.join(columns)} |\n|---|---|---|---|---|---|")
+    for model in (Model(*problem) for problem in problems.items()):
+        front = cache.cached(kept / f"{model.name}.npy", model.reference_front)
+        curves = {False: [], True: []}
+        for declared, seed in ((declared, seed) for seed in seeds for declared in curves):
+            path = kept / f"{model.name}-{declared}-{seed}.npy"
+            designs = cache.cached(path, partial(run, client, model, declared, seed))
+            curves[declared].append(curve(model, designs, front))
+        plain, declared = (np.median(each, axis=0) for each in curves.values())
+        needed.append([1 + np.count_nonzero(declared > plain[runs - 1]) for runs in COMPARED_AT])
+        cells = [model.name.replace("_", " "), len(model.spec.get("cases", ())) or "none"]
+        for runs, count in zip(COMPARED_AT, needed[-1], strict=True):
+            cells.append(count if count <= RUNS else f"over {RUNS}")
+            cells.append(f"{declared[runs - 1] / plain[runs - 1]:.2f}")
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
+    means = (f"{mean:.0f} |" for mean in np.exp(np.log(needed).mean(axis=0)))
+    print("| Geometric mean | |", " | ".join(means), "|")
+
+
 def main():
+    parts = {"set-aside": SET_ASIDE, "tuning": TUNING}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3)
-    seeds = range(1, parser.parse_args().seeds + 1)
-    kept, needed = cache.folder("formulas"), {runs: [] for runs in COMPARED_AT}
-    columns = (f"Runs to match {runs} | IGD+ ratio at {runs}" for runs in COMPARED_AT)
-    print(f"| Problem | Cases | {' | '.join(columns)} |\n|---|---|---|---|---|---|")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="parts to run")
+    arguments = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(ServerProcess(Path(folder))) as server,
         manyfront.connect(server.start().address) as client,
     ):
-        for model in map(Model, PROBLEMS):
-            front = cache.cached(kept / f"{model.name}.npy", model.reference_front)
-            curves = {False: [], True: []}
-            for declared, seed in ((declared, seed) for seed in seeds for declared in curves):
-                path = kept / f"{model.name}-{declared}-{seed}.npy"
-                designs = cache.cached(path, partial(run, client, model, declared, seed))
-                curves[declared].append(curve(model, designs, front))
-            plain, declared = (np.median(each, axis=0) for each in curves.values())
-            cells = [model.name.replace("_", " "), len(model.spec.get("cases", ())) or "none"]
-            for runs in COMPARED_AT:
-                needed[runs].append(1 + np.count_nonzero(declared > plain[runs - 1]))
-                cells.append(needed[runs][-1] if needed[runs][-1] <= RUNS else f"over {RUNS}")
-                cells.append(f"{declared[runs - 1] / plain[runs - 1]:.2f}")
-            print("|", " | ".join(map(str, cells)), "|", flush=True)
-    means = (f"{np.exp(np.log(counts).mean()):.0f} |" for counts in needed.values())
-    print("| Geometric mean | |", " | ".join(means), "|")
+        for part in arguments.only:
+            compare(client, parts[part], range(1, arguments.seeds + 1))
 
 
 if __name__ == "__main__":

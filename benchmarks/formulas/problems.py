@@ -99,7 +99,7 @@ def heat_sink(fins, height, thickness, length, speed):
 
 
 _AREAS = [f"a{bar}" for bar in range(1, 11)]
-PROBLEMS = {
+TUNING = {
     truss: {
         "variables": ranges(**dict.fromkeys(_AREAS, (0.2, 3.0))),
         "cases": {
