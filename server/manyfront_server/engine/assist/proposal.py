@@ -81,7 +81,7 @@ def choose(
 def _plain_share(surrogate: Surrogate) -> float:
     """Returns the share of plain offspring, which grows as the models get less accurate."""
     trust = np.clip([model.accuracy for model in surrogate.objective_models], 0, 1).mean()
-    return float(0.02 + 0.8 * (1 - trust) ** 2)
+    return float(0.01 + 0.4 * (1 - trust) ** 2)
 
 
 def _exploring_share(surrogate: Surrogate) -> float:
@@ -89,7 +89,7 @@ def _exploring_share(surrogate: Surrogate) -> float:
 
     A model that is wrong about a variable stays wrong unless some design moves it.
     """
-    return 0.04 + min(0.3, 5 * max(model.error for model in surrogate.objective_models))
+    return 0.01 + min(0.09, 1.5 * max(model.error for model in surrogate.objective_models))
 
 
 def first_fresh(designs: Iterator[Floats], count: int, fresh: Fresh) -> list[Floats]:

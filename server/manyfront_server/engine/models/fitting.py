@@ -30,6 +30,7 @@ _COLD_STEPS, _WARM_STEPS = 30, 15
 _TUNING_ROWS, _MOST_TUNING_ROWS, _TUNING_ROWS_PER_INPUT = 160, 320, 6
 _SAFE_LOG_NOISE = -16.0
 _GOOD_ENOUGH = 0.002  # a model with less error than this meets no challenger
+_FEWEST_TO_COMPARE = 40  # on fewer results, a challenger wins by overfitting them
 
 
 def fit(
@@ -125,7 +126,7 @@ def _best_regression(
             raise LinAlgError("no candidate model could be fitted")
     elif not steps:
         return best, memory
-    elif best.error > _GOOD_ENOUGH:
+    elif best.error > _GOOD_ENOUGH and len(values) >= _FEWEST_TO_COMPARE:
         challenger = attempt(*_challenger(best, rounds, inputs[rows], values[rows]))
         if challenger is not None and challenger.error < best.error:
             best = challenger

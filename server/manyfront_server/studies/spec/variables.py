@@ -91,7 +91,8 @@ class Variables:
     def log_ratios(self) -> Floats:
         """The logarithm of high / low of each positive range, as `engine.Space` takes them."""
         sizes = (self._start > 0) & ~self.log & ~self._fixed
-        return np.log1p(np.divide(self._width, self._start, out=self.low * 0, where=sizes))
+        ratios: Floats = np.divide(self._width, self._start, out=self.low * 0, where=sizes)
+        return np.log1p(ratios)
 
     @property
     def size(self) -> float:
