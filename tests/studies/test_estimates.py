@@ -195,6 +195,7 @@ def test_a_noisy_study_repeats_designs_and_shows_each_once(client, name):
         return sum(abs(values(t)[key] - truth(t.params)[key]) for t in front for key in "fg")
 
     assert error(lambda trial: trial.estimates) < error(lambda trial: trial.outputs) / 2
+    assert study.tolerance(front[0].id, {"x": 0.01}).spreads["f"] == pytest.approx(0.01, rel=0.5)
     assert not any("yield" in trial.estimates or trial.spreads for trial in front)
 
 

@@ -127,7 +127,8 @@ def _judged_by(status: Status) -> str:
     if robust := status.spec.get("robust"):
         wanted = f"{100 * robust['yield']:g}%"
         return f"estimates: means over the scatter, and a yield of {wanted} or more"
-    return "estimates: the outputs that are expected without noise" * status.spec.get("noisy", 0)
+    noisy = status.spec.get("noisy")
+    return "estimates: the outputs that are expected without noise" if noisy else ""
 
 
 def _fidelities(status: Status) -> list[str]:

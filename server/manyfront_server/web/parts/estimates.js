@@ -11,13 +11,13 @@ export function wantedYield({ robust }) {
   return robust && (robust.yield ?? 0.95);
 }
 
-/** An estimate's error and spread, and what the design's own run gave. */
+/** An estimate's error and spread, and what the design's own run gave, a line each. */
 export function aboutEstimate(column, row) {
   const { errors, spreads, ran, isYield } = column;
   if (isYield) return `± ${(100 * errors[row]).toFixed(1)}`;
   const size = (values) => deviation(values[row], column.values[row]);
   const parts = [spreads && `spread ${size(spreads)}`, `run ${number(ran[row])}`];
-  return [`± ${size(errors)}`, ...parts].filter(Boolean).join(" · ");
+  return [`± ${size(errors)}`, ...parts].filter(Boolean).join("\n");
 }
 
 /** Says what the designs are judged by, and which results are not shown for lack of estimates. */
