@@ -192,7 +192,7 @@ def _model(space: Space, inputs: Floats, values: Floats, may_be_exact: bool) -> 
     floor = fitting.floor_of(values)
     if may_be_exact or not np.ptp(values):
         for cut_off in dict.fromkeys([-np.inf, floor]):
-            if exact := polynomial.exact(inputs, values, cut_off):
+            if exact := polynomial.exact(inputs, values, cut_off, strict=True):
                 return exact
     return calibration.fit(inputs, values, floor, training.usual_warps(space))
 
