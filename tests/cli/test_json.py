@@ -3,6 +3,7 @@
 from datetime import datetime
 from pathlib import Path
 
+from manyfront_cli.main import COMMANDS, parser_for
 from tests.client.toy import advance, spec
 
 STATUS = """name state reason budget counts spec algorithm direction_count phase steps ideal nadir
@@ -55,3 +56,22 @@ def test_the_keys_of_check_queue_and_report(command, server, name):
     queued = command("queue", name, "mine.csv", "--json").json
     assert [queued[key] for key in ("added", "known", "trial_ids")] == [1, 1, [1, 1]]
     assert not lacking(command("report", name, "--json").json, "file bytes")
+
+
+def test_every_command_but_serve_takes_json():
+    def options(word):
+        return {it.name for it in parser_for(word)[word].assemble_argument_collection()}
+
+    words = [word for group in COMMANDS.values() for word in group]
+    assert [word for word in words if "--json" not in options(word)] == ["serve"]
+
+
+def test_the_keys_of_init_work_invalidate_backup_and_delete(command, name):
+    written = command("init", "new", "--json").json
+    assert written == {"name": "new", "file": "new/study.toml", "simulator": "new/simulate.py"}
+    Path("study.toml").write_text("budget = 2" + FILE.format(name=name))
+    assert command("work", "study.toml", "--json").json == {"name": name, "ending": "finished"}
+    assert command("invalidate", name, 2, 1, 2, "--json").json == {"trial_ids": [1, 2]}
+    saved = command("backup", name, "--out", "saved", "--json").json
+    assert saved == {"file": "saved", "bytes": len(Path("saved").read_bytes())}
+    assert command("delete", name, "--yes", "--json").json == {"name": name, "trials": 2}

@@ -5,7 +5,8 @@ import math
 from manyfront import Confirmation, Tolerance, Trial
 from manyfront.v1.keys import wanted_yield
 from manyfront.v1.resources_pb2 import StudySpec
-from manyfront_cli.terminal import brief, counted, rounded, say, say_paragraph, say_table
+from manyfront.wording import brief
+from manyfront_cli.terminal import counted, rounded, say, say_paragraph, say_table
 
 NOTABLE = 0.005  # a share of parts that is worth a sentence
 _TAIL = 0.05  # of the 90% interval, at each end

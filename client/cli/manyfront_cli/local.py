@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from manyfront import Client, Error, InvalidError
+from manyfront.local import DATA_DIR
 from manyfront.wire.channel import DEFAULT_ADDRESS, is_loopback
 from manyfront.wire.connection import PATIENCE, Connection
 from manyfront_cli.terminal import warn
@@ -18,7 +19,6 @@ from manyfront_cli.terminal import warn
 if TYPE_CHECKING:
     from manyfront_server.server import Server
 
-DATA_DIR = Path("manyfront-data")
 LISTEN, HTTP = DEFAULT_ADDRESS, "127.0.0.1:7822"
 ANY_PORT = "127.0.0.1:0"
 
@@ -52,13 +52,13 @@ class Local:
     def connect(self, *, quiet: bool = False) -> Iterator[Client]:
         """Start the server, print its addresses, and yield a client of it."""
         with ExitStack() as stack:
-            server = self._start(stack)
+            server = self.start(stack)
             if not quiet:
                 warn(f"Dashboard at {server.http_url} (gRPC at {server.address})")
             # Not `connect`: the environment's token and TLS are meant for another server.
             yield stack.enter_context(Client(Connection(server.address, "", None, PATIENCE)))
 
-    def _start(self, stack: ExitStack) -> "Server":
+    def start(self, stack: ExitStack) -> "Server":
         """Start the server. Where a default address is taken, it uses a free port instead."""
         listen = choose_address("listen", self.listen, LISTEN)
         http = choose_address("http", self.http, HTTP)

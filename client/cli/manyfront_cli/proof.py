@@ -15,7 +15,7 @@ from manyfront.simulator.settings import Design, Simulator
 from manyfront.simulator.templates import fill, lines_of, names_in, spaced_names_in
 from manyfront.trial import Trial
 from manyfront.v1.resources_pb2 import StudySpec
-from manyfront_cli.terminal import brief, duration
+from manyfront.wording import brief, duration
 
 SHOWN = 12  # lines of a template or log
 _SEARCHED = 2**22  # bytes of a copied file in which placeholders are sought

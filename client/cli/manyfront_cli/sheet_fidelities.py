@@ -10,7 +10,7 @@ from manyfront.files.numbers import NumberError, is_number
 from manyfront.files.tables import Row, Table
 from manyfront.files.text import quote
 from manyfront.wire.fields import suggest
-from manyfront_cli.terminal import brief
+from manyfront.wording import brief
 
 _ROUNDING = 1e-5  # as a spreadsheet saves a number
 

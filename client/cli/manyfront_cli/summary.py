@@ -3,10 +3,9 @@
 from dataclasses import asdict
 
 from manyfront import Convergence, Status, Study, TrialState
+from manyfront.wording import brief, duration, spent
 from manyfront_cli.terminal import (
-    brief,
     counted,
-    duration,
     rounded,
     say,
     say_fields,
@@ -77,15 +76,6 @@ def confirm(status: Status, json: bool) -> None:
     else:
         trials = counted(status.counts.total, "trial")
         say(f"{status.name} is {status.state}: {trials}, {spent(status)}; {method(status)}.")
-
-
-def spent(status: Status) -> str:
-    """Return the budget's use, such as "120 of 400 simulations"."""
-    budget = "" if status.budget is None else f" of {status.budget:,}"
-    if status.fidelities:
-        runs = " and ".join(f"{level['spent']:,} {level['name']}" for level in status.fidelities)
-        return f"a cost of {brief(status.cost)}{budget} in {runs} simulations"
-    return f"{status.counts.spent:,}{budget} simulations"
 
 
 def method(status: Status) -> str:

@@ -3,19 +3,12 @@
 import json
 import logging
 import math
-import re
 import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
-# Control characters but for tab and newline, and the marks that reorder or break a line.
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-
-
-def plain(text: str) -> str:
-    """Spell out the characters that a terminal would obey."""
-    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text.replace("\r\n", "\n"))
+from manyfront.wording import brief, plain
 
 
 def say(text: str = "") -> None:
@@ -44,6 +37,14 @@ class Remarks(logging.Handler):
 def say_json(value: object) -> None:
     """Print strict JSON, in which a number that is not finite is null."""
     print(json.dumps(_finite(value)))
+
+
+def say_result(text: str, value: object, *, json: bool) -> None:
+    """Print what a command has done: as a sentence or, for --json, as a value."""
+    if json:
+        say_json(value)
+    else:
+        say(text)
 
 
 def say_table(
@@ -75,19 +76,6 @@ def say_fields(fields: Mapping[str, object]) -> None:
                 say(f"{'' if index else label:<{width}}{text}")
 
 
-def brief(value: object) -> str:
-    """Return a value as one line for people: six digits of a number, and nothing for None."""
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    if isinstance(value, Mapping):
-        return ", ".join(f"{brief(name)} = {brief(item)}" for name, item in value.items())
-    return re.sub("[\t\n]", " ", plain(str(value)))
-
-
 def rounded(number: float, digits: int) -> str:
     """Return a number to so many digits, written out where that is short: 1200, not 1.2e+03."""
     return f"{float(f'{number:.{digits}g}'):.{max(digits, 6)}g}"
@@ -95,13 +83,6 @@ def rounded(number: float, digits: int) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.0f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 10 else f"{round(seconds, 2):.2g} s"
 
 
 def _finite(value: object) -> object:

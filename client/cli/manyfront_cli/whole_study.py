@@ -9,10 +9,11 @@ from typing import Any
 from manyfront import Client, NotFoundError, PausedError, Study
 from manyfront.errors import FileError
 from manyfront.files.safe_csv import write_csv
+from manyfront.progress import progress
 from manyfront.study import calls_of, columns_of
+from manyfront.wording import spent
 from manyfront_cli.local import Local, usual_folder
-from manyfront_cli.progress import progress
-from manyfront_cli.summary import show_status, spent
+from manyfront_cli.summary import show_status
 from manyfront_cli.terminal import counted, say, warn
 
 
@@ -62,7 +63,7 @@ def run_study(
         else:
             warn(f"Starting {study.name}, which is kept in {local.folder}.")
         try:
-            with progress(study):
+            with progress(calls_of(study)):
                 code = work(study)
         except KeyboardInterrupt:
             code = 130

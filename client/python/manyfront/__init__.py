@@ -1,4 +1,4 @@
-"""The Python client of Manyfront. Start with `manyfront.connect`.
+"""The Python client of Manyfront. Begin with `manyfront.start` or `manyfront.connect`.
 
 The names in `__all__` are public, as are the generated stubs in `manyfront.v1`. The other modules
 may change in any release.
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from manyfront.analysis import Convergence
     from manyfront.client import Client, connect
     from manyfront.explanation import Explanation, Prediction, Predictions
+    from manyfront.local import LocalClient, start
     from manyfront.status import Counts, Status, Step
     from manyfront.study import Study
     from manyfront.tolerance import Confirmation, Tolerance
@@ -38,6 +39,8 @@ else:
         "Explanation": "explanation",
         "Prediction": "explanation",
         "Predictions": "explanation",
+        "LocalClient": "local",
+        "start": "local",
         "Counts": "status",
         "Status": "status",
         "Step": "status",
@@ -72,6 +75,7 @@ __all__ = [
     "Explanation",
     "FileError",
     "InvalidError",
+    "LocalClient",
     "NotFoundError",
     "PausedError",
     "Prediction",
@@ -85,4 +89,5 @@ __all__ = [
     "TrialState",
     "UnavailableError",
     "connect",
+    "start",
 ]

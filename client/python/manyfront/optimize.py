@@ -8,11 +8,13 @@ import time
 import traceback
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 from manyfront import cases, errors, fidelities
 from manyfront.loop import SPARE_FAULTS, Ending, Loop, Options
+from manyfront.progress import in_notebook, progress
 from manyfront.trial import Trial
 from manyfront.v1.resources_pb2 import FAULT_DESIGN, FAULT_MACHINE, FAULT_NONE, FAULT_UNCLEAR
 from manyfront.v1.study_service_pb2 import Report
@@ -27,7 +29,11 @@ _log = logging.getLogger(__name__)
 
 
 def optimize(
-    calls: StudyCalls, simulate: Simulate, executor: Executor | None, options: Options
+    calls: StudyCalls,
+    simulate: Simulate,
+    executor: Executor | None,
+    options: Options,
+    show_progress: bool | None = None,
 ) -> None:
     """The body of `Study.optimize`."""
     if not callable(simulate):
@@ -54,7 +60,10 @@ def optimize(
         return report
 
     loop = Loop(calls, job, options)
-    if loop.run() is Ending.PAUSED:
+    shown = in_notebook() if show_progress is None else show_progress
+    with progress(calls) if shown else nullcontext():
+        ending = loop.run()
+    if ending is Ending.PAUSED:
         paused = errors.PausedError(
             f"{loop.detail.rstrip('.')}. Every result is kept: call study.resume() to go on"
         )

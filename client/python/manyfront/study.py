@@ -116,6 +116,7 @@ class Study:
         workers: int = 1,
         executor: Executor | None = None,
         lease: float = LEASE,
+        progress: bool | None = None,
     ) -> None:
         """Call `simulate(params)`, `workers` at a time, until the study is finished.
 
@@ -126,9 +127,13 @@ class Study:
         study if call after call raises. For a design that cannot be evaluated, return
         {"failure": "the reason"}. Ctrl-C hands the running trials back.
 
+        Progress is shown in a notebook, unless `progress` is False. Elsewhere, True shows it on
+        standard error.
+
         Raises PausedError if the study is paused.
         """
-        optimize(self._calls, simulate, executor, Options(workers=workers, lease=lease))
+        options = Options(workers=workers, lease=lease)
+        optimize(self._calls, simulate, executor, options, show_progress=progress)
 
     # Reading
 

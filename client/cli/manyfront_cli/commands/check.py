@@ -23,13 +23,14 @@ from manyfront.simulator.settings import Design, Simulator, Stage
 from manyfront.trial import in_order, steps_of
 from manyfront.v1.resources_pb2 import FAULT_MACHINE, StudySpec
 from manyfront.wire import fields
+from manyfront.wording import brief
 from manyfront_cli import proof, sheet_fidelities
 from manyfront_cli.local import open_folder
 from manyfront_cli.options import Flag, Json, StudyFile
 from manyfront_cli.signals import interrupted_by_signals
 from manyfront_cli.simulators import simulator_of, work_out
 from manyfront_cli.summary import method
-from manyfront_cli.terminal import brief, counted, say, say_fields, say_json, warn
+from manyfront_cli.terminal import counted, say, say_fields, say_json, warn
 
 
 def check(

@@ -11,18 +11,19 @@ from manyfront import BatchError, InvalidError, Status, TrialState, errors
 from manyfront.cases import input_columns
 from manyfront.files import studyfile
 from manyfront.files.safe_csv import write_csv
+from manyfront.progress import BY_HAND
 from manyfront.study import calls_of, columns_of
 from manyfront.trial import STATES
 from manyfront.v1.study_service_pb2 import OUTCOME_DUPLICATE, OUTCOME_RECORDED
 from manyfront.wire import reports
 from manyfront.wire.fields import parse_seconds
+from manyfront.wording import brief
 from manyfront_cli.listing import put_table
 from manyfront_cli.options import REMOTE, Flag, Json, Name, Remote
 from manyfront_cli.outputs import Target
-from manyfront_cli.progress import BY_HAND
 from manyfront_cli.sheets import Sheet
 from manyfront_cli.table_options import PLAIN_RESULTS, PLAIN_TABLE, ResultOptions, TableOptions
-from manyfront_cli.terminal import brief, counted, say, say_json, warn
+from manyfront_cli.terminal import counted, say, say_json, say_result, warn
 
 TableFile = Annotated[Path, Parameter(help="A table: CSV, other text in columns, or .xlsx.")]
 
@@ -191,12 +192,15 @@ def invalidate(
     /,
     *,
     reason: Annotated[str, Parameter(help="Kept on each trial.", show_default=False)] = "",
+    json: Json = False,
     remote: Remote = REMOTE,
 ) -> None:
     """Withdraw results that turned out wrong. The records stay; the front is rebuilt."""
     with remote.study(name) as study:
         study.invalidate(ids, reason)
-    say(f"Withdrew {counted(len(set(ids)), 'result')}.")
+    withdrawn = sorted(set(ids))
+    sentence = f"Withdrew {counted(len(withdrawn), 'result')}."
+    say_result(sentence, {"trial_ids": withdrawn}, json=json)
 
 
 def _report(sheet: Sheet, counts: dict[str, int], json: bool, sentence: str) -> None:
@@ -218,7 +222,4 @@ def _report(sheet: Sheet, counts: dict[str, int], json: bool, sentence: str) -> 
         warn(f"Not read, since they are worked out from formulas: {', '.join(sheet.formulas)}.")
     if sheet.ignored:
         warn(f"Ignored the cells that are not numbers: {', '.join(sorted(sheet.ignored))}.")
-    if json:
-        say_json(counts)
-    else:
-        say(sentence.format(**counts))
+    say_result(sentence.format(**counts), counts, json=json)

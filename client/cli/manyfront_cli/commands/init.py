@@ -1,14 +1,15 @@
 """`manyfront init`."""
 
-import json
 import re
 import shlex
 import shutil
 import sys
+from json import dumps
 from pathlib import Path
 
 from manyfront import ConflictError
-from manyfront_cli.terminal import say
+from manyfront_cli.options import Json
+from manyfront_cli.terminal import say_result
 
 _STUDY = """\
 # A study that runs as it is. Change it a piece at a time, and try each with `manyfront check`.
@@ -85,7 +86,7 @@ with open("results.json", "w") as file:
 '''
 
 
-def init(path: Path = Path("study.toml"), /) -> None:
+def init(path: Path = Path("study.toml"), /, *, json: Json = False) -> None:
     """Write a commented study file and a small simulator, which run as they are.
 
     Parameters
@@ -104,10 +105,14 @@ def init(path: Path = Path("study.toml"), /) -> None:
     # On Windows, python3 is often a stub that opens the store.
     python = "python3" if shutil.which("python3") and sys.platform != "win32" else sys.executable
     text = _STUDY.replace("NAME", f'"{name}"', 1)
-    text = text.replace("[PYTHON,", f"[{json.dumps(python, ensure_ascii=False)},")
+    text = text.replace("[PYTHON,", f"[{dumps(python, ensure_ascii=False)},")
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_text(text, encoding="utf-8")
     program.write_text(_PROGRAM, encoding="utf-8")
     word = shlex.quote(str(file))
-    say(f"Wrote {file} and {program}. Next:")
-    say(f"  manyfront check {word}\n  manyfront run {word} --workers 2")
+    say_result(
+        f"Wrote {file} and {program}. Next:\n"
+        f"  manyfront check {word}\n  manyfront run {word} --workers 2",
+        {"name": name, "file": str(file), "simulator": str(program)},
+        json=json,
+    )

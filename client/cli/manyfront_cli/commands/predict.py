@@ -14,10 +14,11 @@ from manyfront.files.text import quote
 from manyfront.study import calls_of
 from manyfront.v1.resources_pb2 import Design, Variable
 from manyfront.wire import fields
+from manyfront.wording import brief
 from manyfront_cli.estimates import unit_of
 from manyfront_cli.members import NoMemberError, find_member
 from manyfront_cli.options import REMOTE, Json, Name, Remote
-from manyfront_cli.terminal import brief, rounded, say, say_json, say_paragraph, say_table
+from manyfront_cli.terminal import rounded, say, say_json, say_paragraph, say_table
 
 
 def predict(

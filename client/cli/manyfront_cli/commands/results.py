@@ -7,12 +7,13 @@ from cyclopts import Parameter
 from manyfront import TrialState
 from manyfront.study import calls_of, columns_of
 from manyfront.v1.keys import is_estimated
+from manyfront.wording import brief
 from manyfront_cli.estimates import estimate_lines
 from manyfront_cli.listing import put_table, show_trials
 from manyfront_cli.options import REMOTE, Json, Name, Remote
 from manyfront_cli.outputs import Out
 from manyfront_cli.proof import source_lines, step_lines
-from manyfront_cli.terminal import brief, say, say_fields, say_json
+from manyfront_cli.terminal import say, say_fields, say_json
 
 
 def front(name: Name, /, *, out: Out = None, json: Json = False, remote: Remote = REMOTE) -> None:

@@ -8,10 +8,11 @@ from typing import Any
 
 from manyfront import Client, ConflictError, Study
 from manyfront.files import studyfile
+from manyfront.local import DATA_DIR
 from manyfront.loop import Ending
 from manyfront.simulator.worker import Worker
 from manyfront.study import calls_of
-from manyfront_cli.local import DATA_DIR, LOCAL, Local
+from manyfront_cli.local import LOCAL, Local
 from manyfront_cli.options import Flag, Json, StudyFile, Workers
 from manyfront_cli.outputs import FrontOut
 from manyfront_cli.signals import stopped_by_signals

@@ -8,7 +8,8 @@ from cyclopts import Parameter
 
 from manyfront.errors import Error
 from manyfront.files.text import read_text
-from manyfront_cli.local import DATA_DIR, HTTP, LISTEN, DataDir
+from manyfront.local import DATA_DIR
+from manyfront_cli.local import HTTP, LISTEN, DataDir
 from manyfront_cli.options import Flag
 
 

@@ -11,7 +11,7 @@ from manyfront_cli.options import REMOTE, Flag, Json, Name, Remote, StudyFile
 from manyfront_cli.outputs import BackupTarget
 from manyfront_cli.simulators import check_formulas
 from manyfront_cli.summary import confirm
-from manyfront_cli.terminal import counted, say, say_json, say_table
+from manyfront_cli.terminal import counted, say, say_json, say_result, say_table, warn
 
 
 def create(file: StudyFile, /, *, json: Json = False, remote: Remote = REMOTE) -> None:
@@ -70,15 +70,17 @@ def delete(
     /,
     *,
     yes: Annotated[Flag, Parameter(help="Do not ask.")] = False,
+    json: Json = False,
     remote: Remote = REMOTE,
 ) -> None:
     """Delete a study with all its trials. This cannot be undone."""
     with remote.study(name) as study:
-        what = f"{study.name} with its {counted(study.status().counts.total, 'trial')}"
+        trials = study.status().counts.total
+        what = f"{study.name} with its {counted(trials, 'trial')}"
         if not (yes or _agrees(f"Delete {what}?")):
             raise Error(f"nothing was deleted: add --yes to delete {what}")
         study.delete()
-    say(f"Deleted {what}.")
+    say_result(f"Deleted {what}.", {"name": study.name, "trials": trials}, json=json)
 
 
 def backup(
@@ -86,12 +88,14 @@ def backup(
     /,
     *,
     out: Annotated[BackupTarget, Parameter(help="The file to write.")],
+    json: Json = False,
     remote: Remote = REMOTE,
 ) -> None:
     """Write a whole study to one file, for `restore`. The study may be running."""
     with remote.study(name) as study:
         study.backup(out)
-    say(f"Wrote {name} to {out}.")
+    written = {"file": str(out), "bytes": out.stat().st_size}
+    say_result(f"Wrote {name} to {out}.", written, json=json)
 
 
 def restore(
@@ -110,5 +114,5 @@ def restore(
 def _agrees(question: str) -> bool:
     if not sys.stdin.isatty():
         return False
-    say(f"{question} [y/N]")
+    warn(f"{question} [y/N]")
     return sys.stdin.readline().strip().lower() in ("y", "yes")

@@ -11,18 +11,19 @@ from manyfront.files import studyfile
 from manyfront.files.numbers import NumberError, parse_number
 from manyfront.files.text import quote
 from manyfront.loop import Ending
+from manyfront.progress import progress
 from manyfront.simulator.worker import Worker
 from manyfront.study import calls_of
 from manyfront.tolerance import Sigmas, confirm
 from manyfront.v1.resources_pb2 import STUDY_STATE_PAUSED
 from manyfront.v1.tolerance_pb2 import ConfirmToleranceResponse
+from manyfront.wording import duration
 from manyfront_cli.commands.work import require_same_study
 from manyfront_cli.estimates import NOTABLE, say_tolerance
 from manyfront_cli.options import REMOTE, Flag, Json, Name, Remote, Workers
-from manyfront_cli.progress import progress
 from manyfront_cli.signals import stopped_by_signals
 from manyfront_cli.simulators import simulator_of
-from manyfront_cli.terminal import counted, duration, say_json, warn
+from manyfront_cli.terminal import counted, say_json, warn
 
 
 def tolerance(
@@ -129,7 +130,7 @@ def _worker(study: Study, file: Path, workers: int) -> Worker:
 
 def _run(study: Study, worker: Worker) -> int:
     worker.release_dead_leases()
-    with stopped_by_signals(worker) as received, progress(study):
+    with stopped_by_signals(worker) as received, progress(calls_of(study)):
         ending = worker.run()
     return 128 + received[0] if received else int(ending is Ending.PAUSED)
 

@@ -10,18 +10,19 @@ from manyfront import Client, Study
 from manyfront.cases import simulated_outputs
 from manyfront.errors import AccessError, ConflictError, InvalidError, NotFoundError
 from manyfront.files import studyfile
+from manyfront.local import DATA_DIR
 from manyfront.loop import Ending
+from manyfront.progress import progress
 from manyfront.simulator.settings import Simulator
 from manyfront.simulator.worker import Worker
 from manyfront.study import calls_of
 from manyfront.v1.resources_pb2 import StudySpec
 from manyfront.wire.fields import parse_seconds
-from manyfront_cli.local import DATA_DIR, holds_studies
-from manyfront_cli.options import SERVER, Server, StudyFile, Workers
-from manyfront_cli.progress import progress
+from manyfront_cli.local import holds_studies
+from manyfront_cli.options import SERVER, Json, Server, StudyFile, Workers
 from manyfront_cli.signals import stopped_by_signals
 from manyfront_cli.simulators import simulator_of
-from manyfront_cli.terminal import say, warn
+from manyfront_cli.terminal import say_result, warn
 
 # A worker with nothing running waits this long for a server that has gone away.
 _PATIENCE = 3600.0
@@ -34,6 +35,7 @@ def work(
     workers: Workers = 1,
     wall_time: str | None = None,
     lease: str = "2m",
+    json: Json = False,
     remote: Server = SERVER,
 ) -> int:
     """Run a study file's simulator against a running server, until the study is finished.
@@ -63,14 +65,16 @@ def work(
             deadline=deadline,
         )
         warn(f"Working on {study.name}, with runs in {simulator.runs}")
-        with stopped_by_signals(worker) as received, progress(study):
+        with stopped_by_signals(worker) as received, progress(calls_of(study)):
             ending = worker.run()
     if ending is Ending.FINISHED:
-        say(f"{study.name} is finished.")
+        why, sentence = "finished", f"{study.name} is finished."
     elif received:
-        say(f"Stopped by {received[0].name}. Unfinished trials were handed back.")
+        why = received[0].name
+        sentence = f"Stopped by {why}. Unfinished trials were handed back."
     else:
-        say("Stopped: too little of the wall time is left for another run.")
+        why, sentence = "wall_time", "Stopped: too little of the wall time is left for another run."
+    say_result(sentence, {"name": study.name, "ending": why}, json=json)
     return 130 if signal.SIGINT in received else 0
 
 
