@@ -37,9 +37,12 @@ def _label(name: str) -> str:
     return name + " (tuned on)" * (name in problems.TUNING)
 
 
-def _first(counts: Sequence[float], igd_plus: Sequence[float], name: str) -> float:
-    """Returns the first count of runs at which the front is reached, or infinity."""
-    level = runs.REACHED[CASES[name].objectives]
+def _reached(name: str) -> float:
+    return runs.REACHED[CASES[name].objectives]
+
+
+def _first(counts: Sequence[float], igd_plus: Sequence[float], level: float) -> float:
+    """Returns the first count of runs at which the IGD+ is down to `level`, or infinity."""
     return next((c for c, value in zip(counts, igd_plus, strict=False) if value <= level), np.inf)
 
 
@@ -72,9 +75,11 @@ def _pymoo(names: Sequence[str], seeds: int) -> None:
         ours = []
         for rows in _ours(runs.robust, name, seeds):
             curve = [runs.igd_plus(name, rows[rows[:, 0] == count]) for count in runs.CHECKPOINTS]
-            ours.append(_first(runs.CHECKPOINTS, curve, name))
+            ours.append(_first(runs.CHECKPOINTS, curve, _reached(name)))
         curves = peers.stored("pymoo-small", name).values()
-        theirs = [_first(measure.CHECKPOINTS, curve, name) * peers.SAMPLES for curve in curves]
+        theirs = [
+            _first(measure.CHECKPOINTS, curve, _reached(name)) * peers.SAMPLES for curve in curves
+        ]
         we, they = np.median(ours), np.median(theirs)
         most = measure.CHECKPOINTS[max(map(len, curves)) - 1] * peers.SAMPLES
         ratio = _count(they / we, int(most / we)) if np.isfinite(we) else "none"
@@ -83,23 +88,31 @@ def _pymoo(names: Sequence[str], seeds: int) -> None:
 
 def _mars(names: Sequence[str], seeds: int) -> None:
     """Prints the medians of both, each judged by the best of all the designs that it simulated."""
-    _header("Problem", "Optimizer (seeds)", "Runs to the front", "IGD+ at 40", "MVaR volume at 40")
+    _header(
+        *("Problem", "Optimizer (seeds)", "Runs to the front", "Runs to MARS's IGD+ at 40"),
+        *("IGD+ at 40", "MVaR hypervolume at 40"),
+    )
+    counts = range(1, peers.MARS_RUNS + 1)
     for name in (name for name in problems.OF_MARS if name in names):
-        case, counts = CASES[name], range(1, peers.MARS_RUNS + 1)
         theirs = [row.reshape(len(counts), -1) for row in peers.stored("botorch", name).values()]
-        for optimizer, studies in (
-            ("Manyfront", _ours(runs.like_mars, name, seeds)),
-            ("MARS", theirs),
-        ):
-            figures = []
-            for designs in studies:
-                points = truth.counting(case, *truth.means_and_yields(case, designs))
-                curve = [truth.igd_plus(points[:n], truth.front(name, "robust")) for n in counts]
-                volume = truth.mvar_hypervolume(name, designs[~np.isnan(designs).any(axis=1)])
-                figures.append((_first(counts, curve, name), curve[-1], volume))
-            reached, last, volume = np.median(figures, axis=0)
-            shown = _count(reached, peers.MARS_RUNS), f"{last:.3f}", f"{volume:.3f}"
-            _row(name, f"{optimizer} ({len(studies)})", *shown)
+        studies = {"Manyfront": _ours(runs.like_mars, name, seeds), "MARS": theirs}
+        curves = {
+            who: np.median([_curve(name, x) for x in studies[who]], axis=0) for who in studies
+        }
+        for who, curve in curves.items():
+            levels = _reached(name), curves["MARS"][-1]
+            reached = [_count(_first(counts, curve, level), peers.MARS_RUNS) for level in levels]
+            ordinary = [designs[~np.isnan(designs).any(axis=1)] for designs in studies[who]]
+            volume = np.median([truth.mvar_hypervolume(name, designs) for designs in ordinary])
+            _row(name, f"{who} ({len(ordinary)})", *reached, f"{curve[-1]:.3f}", f"{volume:.3f}")
+
+
+def _curve(name: str, designs: Floats) -> list[float]:
+    """Returns the true IGD+ after each of the designs."""
+    points = truth.counting(CASES[name], *truth.means_and_yields(CASES[name], designs))
+    return [
+        truth.igd_plus(points[: n + 1], truth.front(name, "robust")) for n in range(len(points))
+    ]
 
 
 def _noise(names: Sequence[str], seeds: int) -> None:
