@@ -8,7 +8,7 @@ from manyfront.v1 import study_service_pb2 as api
 from manyfront_server import engine
 from manyfront_server.store.changes import Lease
 from manyfront_server.studies import limits
-from manyfront_server.studies.changes import failures, proposals, selection
+from manyfront_server.studies.changes import failures, proposals, selection, uncertain
 from manyfront_server.studies.errors import Code, RefusalError, invalid
 from manyfront_server.studies.state import status, views
 from manyfront_server.studies.state.study import Study
@@ -80,6 +80,9 @@ def _take(study: Study, wanted: int) -> list[Record]:
     if count > 0 and room >= 1 and not status.stop_reason(study.definition, study.progress):
         designs = proposals.propose(study, count, room)
         new = [study.add(design, pb.ORIGIN_PROPOSED, role) for design, role in designs]
+        if study.plan.uncertainty and len(new) < count:
+            runs = uncertain.without_new_designs(study, count - len(new), new)
+            new += [study.add(design, pb.ORIGIN_PROPOSED, role) for design, role in runs]
         room -= sum(map(study.charge_for, new))
         study.progress.proposed += len(new)
         study.progress.exhausted = len(new) < count and room >= 1
