@@ -215,3 +215,69 @@ def test_noise_scatter_and_a_condition_go_together(client, name):
     assert study.status().noise["margin"] == pytest.approx(0.01, rel=0.6)
     margins = [trial.estimates["margin"] for trial in study.front()]
     assert min(margins) > 0.05  # a yield of 0.9 takes 1.28 standard deviations
+
+
+def bar(params):
+    return {"mass": 2 * params["t"], "stress": params["load"] / params["t"]}
+
+
+def bar_study(client, name, t, **more):
+    spec = {
+        "name": name,
+        "seed": 1,
+        "variables": {"t": t, "load": {"low": 100.0, "high": 100.0, "sigma": 15}},
+        "objectives": {"mass": "minimize"},
+        "constraints": {"stress": {"max": 26}},
+    }
+    return client.create_study(spec | more)
+
+
+BARS = [{"t": 1 + step / 4, "load": 100} for step in range(29)]
+
+
+def test_no_yield_is_stated_before_runs_have_varied_a_fixed_variable(client, name):
+    study = bar_study(client, name, {"low": 1.0, "high": 8.0}, robust={}, budget=16)
+    study.import_results((params, bar(params)) for params in BARS)
+    assert (study.front(), study.trial(13).estimates) == ([], {})
+    with pytest.raises(manyfront.Error, match="The scatter of 'load' is left out"):
+        study.tolerance(13)
+    run(study, bar)
+    best = study.pick()[0]
+    true = CHANCE((26 * best.params["t"] - 100) / 15)
+    assert best.estimates["yield"] == pytest.approx(true, abs=0.03)
+    assert "far wider" in study.tolerance(best.id, {"load": 60}).warnings[0]
+
+
+def test_a_catalogue_that_runs_out_still_gets_runs_around_its_designs(client, name):
+    study = bar_study(client, name, {"values": [3, 4, 5, 6, 7, 8]}, robust={}, budget=100)
+    run(study, bar)
+    (best,) = study.front()
+    assert best.params["t"] == 5
+    assert best.estimates["yield"] == pytest.approx(CHANCE(2), abs=0.015)
+    assert study.status().state == "finished" and study.status().counts.spent < 40
+
+
+def test_a_few_noisy_designs_are_repeated_until_the_budget_is_spent(client, name):
+    study, noise = (
+        bar_study(client, name, {"values": [3, 5, 7]}, noisy=True, budget=12),
+        random.Random(1),
+    )
+    run(study, lambda params: {key: noise.gauss(it, 0.1) for key, it in bar(params).items()})
+    runs = Counter(trial.params["t"] for trial in study.trials())
+    assert runs.total() == 12 and min(runs.values()) >= 2
+    assert [trial.params["t"] for trial in study.front()] == [5]
+
+
+def test_a_run_with_a_penalty_value_is_not_judged_by_its_neighbours(client, name):
+    study = bar_study(client, name, {"low": 1.0, "high": 8.0}, noisy=True, constraints={})
+    study.import_results((it, {"mass": 2 * it["t"] if it["t"] > 1.6 else 1e12}) for it in BARS)
+    assert [trial.params["t"] for trial in study.front()] == [1.75]
+    assert study.trial(1).estimates == {}
+
+
+def test_a_count_is_held_to_its_limit_and_is_given_no_false_estimate(client, name):
+    limit = {"cracks": {"max": 2}}
+    study = bar_study(client, name, {"low": 1.0, "high": 8.0}, noisy=True, constraints=limit)
+    study.import_results((it, {"mass": it["t"], "cracks": 5 if it["t"] < 4 else 2}) for it in BARS)
+    (best,) = study.front()
+    assert (best.params["t"], list(best.estimates)) == (4, ["mass"])

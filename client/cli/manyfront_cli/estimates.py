@@ -84,7 +84,7 @@ def say_tolerance(found: Tolerance, trial: Trial, spec: StudySpec, *, own_sigma:
         say("\nEstimated by the models, not simulated:\n")
         _say_outputs(found, trial, spec)
         say()
-        say_paragraph(_conclusion(found))
+        say_paragraph(_conclusion(found, spec))
     for warning in found.warnings:
         say()
         say_paragraph(warning)
@@ -115,9 +115,9 @@ def _say_outputs(found: Tolerance, trial: Trial, spec: StudySpec) -> None:
     say_table(header, rows, skip_empty=True)
 
 
-def _conclusion(found: Tolerance) -> str:
+def _conclusion(found: Tolerance, spec: StudySpec) -> str:
     cause = f" The scatter of {found.main_cause} does the most harm." if found.main_cause else ""
-    if not found.chances:
+    if not spec.constraints:
         return f"The study has no constraints, so every part passes.{cause}"
     ends = (found.yield_, found.yield_low, found.yield_high)
     share, low, high = (percent(it or 0.0) for it in ends)

@@ -39,7 +39,10 @@ def front(name: Name, /, *, out: Out = None, json: Json = False, remote: Remote 
         )
         show_trials(study, misses)
     elif not trials and is_estimated(stored.spec) and stored.counts.completed:
-        say("The front is empty: it goes by estimates, and the results are too few for those.")
+        say(
+            "The front is empty: it goes by estimates, and the results are too few for those."
+            " They take a few runs, and some that vary each fixed variable with a sigma."
+        )
     elif not trials:
         say("The front is empty: there are no results yet.")
     elif not out:

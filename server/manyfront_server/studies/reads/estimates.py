@@ -14,7 +14,8 @@ import numpy as np
 
 from manyfront.v1.resources_pb2 import Trial
 from manyfront_server import engine
-from manyfront_server.engine.types import Bools, Floats, Ints
+from manyfront_server.engine import penalties
+from manyfront_server.engine.types import Bools, Floats, Ints, Results
 from manyfront_server.studies.reads import fitted
 from manyfront_server.studies.spec import definitions
 from manyfront_server.studies.state import arrays, confirmations
@@ -25,6 +26,7 @@ if TYPE_CHECKING:  # it loads SciPy, which a server should not wait for
     from manyfront_server.engine.robust import Estimates
 
 YIELD = "yield"
+_FEWEST_VARIED = 2  # runs that must have varied a fixed variable, before any yield rests on it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +34,7 @@ class Estimated(Ledger):
     """Results whose `objectives` and `feasible` go by estimates. `outputs` stays what runs gave.
 
     Attributes:
-        modelled: the objectives and the other limited outputs.
+        modelled: the objectives and the other limited outputs, except for flags and counts.
         state: the search's, as far as the models need it.
         found: the engine's estimates, or None while there can be no models.
         basis: how many rows of the log they rest on.
@@ -167,16 +169,45 @@ def snapshot(
 def estimate(
     results: Ledger, definition: Definition, state: engine.State
 ) -> tuple[list[fitted.Output], "Estimates | None"]:
-    """Returns what is modelled, and the engine's estimates if the results allow any."""
+    """Returns what is estimated, and the engine's estimates if the results allow any."""
     from manyfront_server.engine import robust
+    from manyfront_server.engine.models.training import constraints_to_fit
 
     near, modelled, _ = fitted.modelled(definition.spec, results)
     plan = definitions.plan(definition, results.problem)
+    evidence = near.evidence(near.coordinates[:0])
+    # The model of a flag or a count tells whether its limit holds, and not what its value is.
+    limits = evidence.results.constraints
+    if len(limits):
+        taught = zip(limits.T, constraints_to_fit(limits, every=True)[1], strict=True)
+        true = [True] * plan.objectives + [np.array_equal(*pair) for pair in taught]
+        modelled = [output for output in modelled if true[output.column]]
+    # Like runs around a design, these teach the models and are not judged.
+    unjudged = _penalised(evidence.results)
+    if definition.spec.HasField("robust"):
+        unjudged += _with_unknown_scatter(near)
+    evidence = replace(evidence, around=(*evidence.around, *unjudged))
     try:
-        found = robust.estimate(plan, state, near.evidence(near.coordinates[:0]))
+        return modelled, robust.estimate(plan, state, evidence)
     except robust.UnfitError:
         return modelled, None
-    return modelled, found
+
+
+def _penalised(results: Results) -> list[int]:
+    """The ids of the results with a value such as 1e12, which the models take for a failure."""
+    from manyfront_server.engine.models.training import bounded
+
+    told = bounded(np.hstack([results.objectives, results.constraints]))
+    marked = np.any([penalties.marks_failure(values) for values in told.T], axis=0)
+    return list(map(int, results.ids[marked]))
+
+
+def _with_unknown_scatter(results: Ledger) -> list[int]:
+    """The ids of the designs in which a fixed variable scatters whose effect no run has shown."""
+    scatter = results.problem.scatter
+    unknown = scatter.fixed & (results.times_varied < _FEWEST_VARIED)
+    marked = scatter.deviations(results.coordinates)[:, unknown].any(axis=1)
+    return list(map(int, results.ids[marked]))
 
 
 def selected(judged: Snapshot, state: engine.State) -> engine.State:
@@ -184,7 +215,7 @@ def selected(judged: Snapshot, state: engine.State) -> engine.State:
     from manyfront_server.engine import robust
 
     ledger = judged.ledger
-    if not isinstance(ledger, Estimated) or ledger.found is None:
+    if not isinstance(ledger, Estimated) or ledger.found is None or not len(ledger.found.ids):
         return state
     plan = definitions.plan(judged.definition, ledger.problem)
     return robust.judged_state(plan, state, ledger.found)

@@ -28,6 +28,7 @@ if TYPE_CHECKING:  # it loads SciPy, which a server should not wait for
 
 NOTABLE = 0.01  # a share of parts that is worth a sentence
 _FEWEST_VARIED = 4  # runs that must have varied a fixed variable, for the models to know it
+_WIDER = 2.0  # times its own sigma, past which the models do not follow its scatter
 
 
 @dataclass(frozen=True)
@@ -92,16 +93,14 @@ async def tolerance(
         return response
     await asyncio.to_thread(_propagate, response, columns, centre, problem)
     _widen(response, columns, left_out)
-    response.warnings.extend(_past_bounds(problem, centre))
+    response.warnings.extend(_past_bounds(problem, centre) + _past_own_sigma(problem, centre))
     return response
 
 
 def _learned(centre: nominal.Nominal, ledger: Ledger) -> tuple[nominal.Nominal, list[str]]:
     """Returns the design with only the scatter that the models know, and sentences on the rest."""
     problem, scatter = ledger.problem, centre.scatter
-    runs = ledger.with_runs_around().coordinates
-    varied = (runs[scatter.reaches(runs)] != centre.coordinates).sum(axis=0)
-    unknown = (centre.deviations > 0) & scatter.fixed & (varied < _FEWEST_VARIED)
+    unknown = (centre.deviations > 0) & scatter.fixed & (ledger.times_varied < _FEWEST_VARIED)
     sentences = []
     if names := _names(problem, unknown & scatter.modelled):
         sentences.append(
@@ -214,6 +213,17 @@ def _past_bounds(problem: Problem, centre: nominal.Nominal) -> list[str]:
     names = _names(problem, 1 - inside >= (1 - inside.min()) / 10)
     return [
         f"{outside:.0%} of the parts lie past a bound of {names}, where the models extrapolate."
+    ]
+
+
+def _past_own_sigma(problem: Problem, centre: nominal.Nominal) -> list[str]:
+    """Returns a sentence if a fixed variable scatters much further than its models are made for."""
+    own = problem.scatter.deviations(centre.coordinates[None])[0]
+    if not (names := _names(problem, centre.scatter.fixed & (centre.deviations > _WIDER * own))):
+        return []
+    return [
+        f"The scatter of {names} is far wider than in the study file, so the models may understate "
+        "it. Amend the study with this sigma, and confirm."
     ]
 
 

@@ -134,6 +134,12 @@ class Ledger:
             cheaper=tuple(self.at(each)._own_evidence(pending[at == each]) for each in cheaper),
         )
 
+    @property
+    def times_varied(self) -> Ints:
+        """For each fixed variable, how many results that the models learn from have varied it."""
+        designs = self._own_evidence(self.coordinates[:0]).results.designs
+        return np.asarray((designs != 0.5).sum(axis=0))
+
     def _own_evidence(self, pending: Floats) -> Evidence:
         """The evidence at this fidelity. Runs around a design count as far as the models reach."""
         problem, taught = self.problem, self.with_runs_around()
