@@ -1,7 +1,8 @@
 """A client that knows only a release's contract drives today's server, over gRPC."""
 
-from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
+from google.protobuf import json_format, message_factory
 
+from tests.releases.contract import released_service
 from tests.releases.test_releases import each_release
 
 SPEC = {
@@ -21,11 +22,7 @@ class ReleasedClient:
     """Makes calls with messages that are built from the release's own descriptors."""
 
     def __init__(self, release, channel):
-        pool = descriptor_pool.DescriptorPool()
-        files = descriptor_pb2.FileDescriptorSet.FromString((release / "proto.binpb").read_bytes())
-        for file in files.file:
-            pool.Add(file)
-        self._service = pool.FindServiceByName("manyfront.v1.StudyService")
+        self._service = released_service(release)
         self._channel = channel
         self.uncalled = set(self._service.methods_by_name)
 

@@ -36,6 +36,10 @@ class PausedError(Error):
     """The study was paused, by a user or because run after run went wrong."""
 
 
+class UnknownCallError(Error):
+    """The server lacks a call, as one of an earlier release may. This class is not public."""
+
+
 class BatchError(Error):
     """Some results of a batch were refused; `refused` says why, by id. The rest are stored."""
 

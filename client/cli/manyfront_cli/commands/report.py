@@ -21,7 +21,7 @@ from manyfront.wire.calls import StudyCalls
 from manyfront.wire.connection import LONG_TIMEOUT
 from manyfront_cli.options import REMOTE, Flag, Json, Name, Remote
 from manyfront_cli.outputs import Target
-from manyfront_cli.terminal import say, say_json
+from manyfront_cli.terminal import say_result, warn
 from manyfront_server import web
 
 FULL_TRIALS = 2_000  # Every result is in the plots and the table; this many also have their logs.
@@ -48,10 +48,8 @@ def report(
     out = out or Path(f"{name}.html")
     with replacing(out) as file:
         file.write(page)
-    if json:
-        say_json({"file": str(out), "bytes": len(page)})
-    else:
-        say(f"Wrote the report to {out} ({len(page) / 1e6:.1f} MB).")
+    sentence = f"Wrote the report to {out} ({len(page) / 1e6:.1f} MB)."
+    say_result(sentence, {"file": str(out), "bytes": len(page)}, json=json)
 
 
 def _record(calls: StudyCalls, no_models: bool) -> dict[str, Any]:
@@ -65,12 +63,9 @@ def _record(calls: StudyCalls, no_models: bool) -> dict[str, Any]:
         spread = analysis.PickRequest(study=name, representative=True, count=REPRESENTATIVES)
         picks["knee"] = calls.pick(analysis.PickRequest(study=name))
         picks["representatives"] = calls.pick(spread)
-    explain = ExplainRequest(study=name, skip_models=no_models)
-    explanation = connection.call(stub.Explain, explain, timeout=LONG_TIMEOUT)
-    if no_models:
-        explanation.no_models_reason = "This report was written with --no-models."
+    explanation = _explanation(calls, no_models)
     picked = {trial.id: trial for reply in picks.values() for trial in reply.trials}
-    predictions = _predictions(calls, explanation, picked)
+    predictions = _predictions(calls, explanation, picked) if explanation else []
     results = _results(calls)
     cheaper = [(level, _results(calls, level)) for level in list(calls.fidelities)[:-1]]
     message = calls.get_study(with_noise=True)
@@ -88,12 +83,28 @@ def _record(calls: StudyCalls, no_models: bool) -> dict[str, Any]:
         "results": results,
         "cheaper": cheaper,
         "convergence": MessageToDict(convergence),
-        "explanation": MessageToDict(explanation),
+        "explanation": MessageToDict(explanation) if explanation else None,
         "predictions": predictions,
         "steps": [MessageToDict(step) for step in steps],
         "trials": [MessageToDict(trial) for trial in trials.values()],
         **{rule: MessageToDict(reply) for rule, reply in picks.items()},
     }
+
+
+def _explanation(calls: StudyCalls, no_models: bool) -> ExplainResponse | None:
+    """The study's explanation, or None from a server of 0.1.0, which has none."""
+    request = ExplainRequest(study=calls.name, skip_models=no_models)
+    try:
+        explanation = calls.connection.call(calls.stub.Explain, request, timeout=LONG_TIMEOUT)
+    except errors.UnknownCallError:
+        warn(
+            f"The server at {calls.connection.address} is too old to explain a study, so the "
+            "report has no Explain and What if tabs."
+        )
+        return None
+    if no_models:
+        explanation.no_models_reason = "This report was written with --no-models."
+    return explanation
 
 
 def _results(calls: StudyCalls, fidelity: str = "") -> list[dict[str, Any]]:

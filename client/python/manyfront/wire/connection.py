@@ -127,7 +127,7 @@ class Connection:
                 return errors.InvalidError(f"too large for the server: {detail}")
             return errors.UnavailableError(detail)
         if code == _CODE.UNIMPLEMENTED:
-            return errors.Error(
+            return errors.UnknownCallError(
                 f"the server at {self.address} lacks this call ({detail}): if it is Manyfront's, "
                 "upgrade it"
             )

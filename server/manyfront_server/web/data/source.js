@@ -46,6 +46,7 @@ async function pages(method, request) {
 
 const server = {
   live: true,
+  explains: true,
   studies: async () => (await pages("ListStudies", {})).flatMap((page) => page.studies ?? []),
   study: async (study) => (await call("GetStudy", { study, withNoise: true })).study,
   results: (study, pageToken, fidelity) => pages("ListResults", { study, pageToken, fidelity }),
@@ -72,6 +73,8 @@ function report(recorded) {
   const predictions = new Map(recorded.predictions);
   return {
     live: false,
+    /** A server of 0.1.0 gives no explanation, failed designs, verdict or range of the front. */
+    explains: Boolean(recorded.explanation),
     written: recorded.written,
     name: recorded.study.spec.name,
     study: async () => recorded.study,
@@ -79,7 +82,7 @@ function report(recorded) {
       fidelity ? new Map(recorded.cheaper).get(fidelity) : recorded.results,
     convergence: async () => recorded.convergence,
     steps: async () => recorded.steps,
-    explain: async () => held(recorded.explanation),
+    explain: async () => recorded.explanation,
     /** In place of `predict`: the PredictedDesign of a few trials, by id. */
     predictions,
     canPredict: (id) => predictions.has(Number(id)),

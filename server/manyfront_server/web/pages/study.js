@@ -52,6 +52,7 @@ export function studyPage(name, refreshNow) {
     ["Convergence", convergence],
     ["Activity", activity],
   ]);
+  if (!source.explains) for (const title of ["Explain", "What if"]) views.delete(title);
   const [head, body] = [h("div", { class: "head" }), h("div")];
   const tabs = [...views.keys()].map((title) => button(title, () => open(title), { role: "tab" }));
   const tools = h("div", { class: "tools" });
@@ -126,7 +127,7 @@ function headline({ study, results, convergence }) {
       whole(results.front.length),
       note(`of ${counted(results.count, "result")}`),
     ),
-    tile("Go on?", advice, note(grounds)),
+    source.explains && tile("Go on?", advice, note(grounds)),
     tile("Time left", status.left, note(status.rate && `at ${status.rate}`)),
     tile("Workers", status.workers, note(`${counted(counts.leased, "trial")} out${cap}`)),
     tile(

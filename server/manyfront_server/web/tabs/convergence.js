@@ -19,7 +19,7 @@ export function convergenceView(facts) {
   const keys = h(
     "div",
     { class: "legend" },
-    key(`${ACCENT}38`, "The front now"),
+    source.explains && key(`${ACCENT}38`, "The front now"),
     key(ACCENT, "The best value seen"),
     key(MUTED.dominated, "The method's own scale (nadir)"),
   );
@@ -31,7 +31,7 @@ export function convergenceView(facts) {
       "div",
       { class: "lists" },
       card(["Hypervolume", method], null, curve),
-      card("Should I go on?", null, advice),
+      source.explains && card("Should I go on?", null, advice),
     ),
     history,
   );
@@ -45,7 +45,9 @@ export function convergenceView(facts) {
     renew(blank, plots.hidden && h("div", { class: "card" }, absence));
     if (plots.hidden) return;
     renew(method, convergence.estimated ? "estimated" : "exact");
-    renew(advice, verdict(convergence), stopRule(study.spec), rangeTable(convergence, study.spec));
+    const { spec } = study;
+    if (source.explains)
+      renew(advice, verdict(convergence), stopRule(spec), rangeTable(convergence, spec));
     await drawCurve(convergence);
     // The page's own refresh reports a lost connection.
     const steps = await source.steps(facts.name).catch(() => null);
@@ -119,7 +121,7 @@ export function convergenceView(facts) {
         const ideal = series[0][step];
         return Math.abs(nadir - ideal) <= 1e-11 * Math.abs(ideal) + 1e-290 ? ideal : nadir;
       });
-      const ends = frontRange(facts.convergence, objective.name);
+      const ends = source.explains ? frontRange(facts.convergence, objective.name) : [];
       const [low, high] = extent([...series.flat(), ...ends]);
       const [y0, y1] = ends.map((end) => Math.min(Math.max(end, low), high));
       const band = { type: "rect", xref: "paper", x0: 0, x1: 1, y0, y1, layer: "below" };
@@ -135,7 +137,7 @@ export function convergenceView(facts) {
       await plot(area, traces, {
         xaxis: fixed,
         yaxis: { ...fixed },
-        shapes: [{ ...band, fillcolor: `${ACCENT}20`, line: { width: 0 } }],
+        shapes: ends.length ? [{ ...band, fillcolor: `${ACCENT}20`, line: { width: 0 } }] : [],
         margin: { l: 44, r: 10, t: 4, b: 24 },
       });
     }

@@ -103,7 +103,7 @@ export function frontView(facts, refreshNow) {
     });
     const { fidelities, counts: all } = facts.study; // Only the last fidelity's failures are drawn.
     const [count, listed] = [(fidelities?.at(-1) ?? all)?.failed, facts.failed.shown.length];
-    failed.element.hidden = !count;
+    failed.element.hidden = !count || !source.explains;
     failed.input.checked = facts.failed.wanted;
     fill(failures, listed > 0 && listed < count && `${whole(listed)} of `, whole(count));
     cheaper.draw();
