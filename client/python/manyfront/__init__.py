@@ -1,7 +1,7 @@
 """The Python client of Manyfront. Begin with `manyfront.start` or `manyfront.connect`.
 
-The names in `__all__` are public, as are the generated stubs in `manyfront.v1`. The other modules
-may change in any release.
+The names in `__all__` are public, as are `manyfront.gest` and the generated stubs in
+`manyfront.v1`. The other modules may change in any release.
 """
 
 from importlib import import_module
