@@ -37,7 +37,7 @@ MESHES = {
     "bracket": (meshes.bracket, meshes.BRACKET, 1, (15, 2), (60, 10)),
     "diffuser": (meshes.diffuser, meshes.DIFFUSER, 0, (10, 3), (50, 12)),
 }
-_FRONTS = Path(__file__).parent / "data"
+_FRONTS = Path(__file__).parent / "data" / "fronts"
 _FRONT_RUN = 300  # evaluations, whose best are a mesh problem's reference front
 _SHIFT = 0.05  # of each variable's range
 
@@ -66,7 +66,7 @@ def front(name: str) -> Floats:
         return measure.thin(function(best()[:4000]))
     if name not in MESHES:
         return stored.front(name)
-    if not (path := _FRONTS / f"{name}-front.csv").exists():
+    if not (path := _FRONTS / f"{name}.csv").exists():
         optimizer = workers.Manyfront(fine(name), 0, _FRONT_RUN)
         results = workers.run(optimizer, fine(name), 0, _FRONT_RUN, together=4)
         np.savetxt(path, measure.thin(results), fmt="%.6g", delimiter=",")
