@@ -78,14 +78,15 @@ def _row(*cells: object, header: bool = False) -> None:
 def costs(cases: Mapping[str, tuple[str, ...]], seeds: int) -> None:
     compared = {"ours": partial(ways.with_fidelities, budget=_LONGEST), "stages": ways.two_stages}
     for group, kinds in _GROUPS.items():
+        chosen = [(name, kind) for name, kind in product(cases, kinds) if kind in cases[name]]
+        if not chosen:
+            continue
         labels = ["ours"] if group == "bad" else list(compared)
         names = [("Cost to match", f"IGD+ at {_SAME_COST:g}"), ("Two stages: cost", "IGD+")]
         first = "Problem", "Cheap fidelity", f"IGD+ of {ways.FINE_RUNS} fine runs"
         _row(*first, *(name for pair in names[: len(labels)] for name in pair), header=True)
         table = []
-        for name, kind in product(cases, kinds):
-            if kind not in cases[name]:
-                continue
+        for name, kind in chosen:
             measured = [_measure(name, kind, compared[it], it, seeds) for it in labels]
             cells = [(f"{cost:.0f}{'' if done else '+'}", igd) for cost, igd, done in measured]
             _row(name, kind, _target(name), *(cell for pair in cells for cell in pair))
@@ -94,7 +95,7 @@ def costs(cases: Mapping[str, tuple[str, ...]], seeds: int) -> None:
         print()
 
 
-def against_momf(_: int) -> None:
+def against_momf() -> None:
     """Prints mean hypervolumes over the seeds of MOMF's stored runs."""
     ours = "Ours, 1 worker", f"Ours, {WORKERS} workers"
     _row("Problem", *ours, "MOMF", "MOMF, then confirming", header=True)
@@ -114,23 +115,22 @@ def against_momf(_: int) -> None:
         _row(name, *cells)
 
 
-PARTS: dict[str, Callable[[int], None]] = {
-    "set-aside": partial(costs, problems.SET_ASIDE),
-    "momf": against_momf,
-    "tuning": partial(costs, problems.TUNING),
-}
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.fidelities", description=__doc__)
-    usual = ["set-aside", "momf"]
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=usual, help="parts to run")
+    cases = problems.SET_ASIDE | problems.TUNING
+    parser.add_argument(
+        "--problems",
+        nargs="+",
+        choices=[*cases, "momf"],
+        default=[*problems.SET_ASIDE, "momf"],
+        help="by default those set aside, and MOMF's two",
+    )
     parser.add_argument("--seeds", type=int, default=1, help="how many for each case")
     arguments = parser.parse_args()
     with threadpool_limits(1):
-        for part in arguments.only:
-            print(f"\n## {part}\n")
-            PARTS[part](arguments.seeds)
+        costs({name: cases[name] for name in arguments.problems if name in cases}, arguments.seeds)
+        if "momf" in arguments.problems:
+            against_momf()
 
 
 if __name__ == "__main__":

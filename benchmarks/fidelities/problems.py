@@ -26,7 +26,7 @@ SET_ASIDE = {
     "ridge-valley": ("good", "shifted", "partial", "useless", "misleading"),
     "peaks": ("good", "shifted", "partial", "useless", "misleading"),
     "sites": ("good", "useless"),
-    "sites-6": ("good", "shifted", "partial", "misleading"),
+    "sites-6": ("good",),
     "bracket": ("mesh",),
     "diffuser": ("mesh",),
 }
