@@ -176,3 +176,11 @@ def test_queue_takes_the_flag_or_the_column_or_the_last_fidelity(command, study)
     assert [trial.fidelity for trial in study.trials()] == ["coarse", "fine", "fine"]
     table = write([{"x": step / 100} for step in range(8)])
     assert f"budget {study.name} 5" in command("queue", study.name, table, "--fidelity=coarse").err
+
+
+def test_a_worker_whose_file_has_one_mesh_is_refused(command, study):
+    text = Path("study.toml").read_text().replace("<<cells>> <<scheme>>", "80")
+    start, end = text.index("[fidelities]"), text.index("[formulas]")
+    Path("one.toml").write_text((text[:start] + text[end:]).replace("cells", "80"))
+    assert "only one of them has cells, scheme" in command("work", "one.toml").err
+    assert study.status().counts.total == 0

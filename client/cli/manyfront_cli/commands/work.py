@@ -9,6 +9,7 @@ from pathlib import Path
 from manyfront import Client, Study
 from manyfront.cases import simulated_outputs
 from manyfront.errors import AccessError, ConflictError, InvalidError, NotFoundError
+from manyfront.fidelities import constant_names, constants_of
 from manyfront.files import studyfile
 from manyfront.local import DATA_DIR
 from manyfront.loop import Ending
@@ -112,6 +113,8 @@ def require_same_study(study: Study, file: Path, spec: StudySpec, simulator: Sim
     theirs = stored.spec
     differing = {variable.name for variable in theirs.variables} ^ set(simulator.variables)
     differing |= {case.name for case in theirs.cases} ^ set(simulator.cases)
+    # A deck that lacks a fidelity's constant would run every trial on one mesh.
+    differing |= {*constant_names(constants_of(theirs))} ^ {*constant_names(constants_of(spec))}
     if differing := differing or set(simulated_outputs(stored)) - set(simulator.told):
         raise ConflictError(
             f"the server's study {spec.name!r} is not the one in {file}: only one of them has"
