@@ -10,20 +10,21 @@ import pytest
 from manyfront_server.studies.reads import fitted, models
 from manyfront_server.studies.spec import definitions
 from manyfront_server.studies.spec.problem import Problem
-from manyfront_server.studies.state.ledger import COMPLETED, Ledger, Snapshot
+from manyfront_server.studies.state.ledger import COMPLETED, KINDS, Ledger, Snapshot
 from tests.studies.remote import make_spec
 
 
 class Fits:
-    """Stands in for the reader and for the fit. Every study has `count` results."""
+    """Stands in for the reader and for the fit. Every study has `count` results, then `cheap`."""
 
     def __init__(self):
-        self.count, self.begun, self.gate = 20, [], threading.Event()
+        self.count, self.cheap, self.begun, self.gate = 20, 0, [], threading.Event()
 
     async def results(self, name):
         definition = definitions.define(make_spec(name), 0)
         definition.uid = 1
-        log = np.array([[id_, COMPLETED, 0.5, 0.5, 1, 1] for id_ in range(1, self.count + 1)])
+        tags = [COMPLETED] * self.count + [COMPLETED + KINDS] * self.cheap
+        log = np.array([[id_, tag, 0.5, 0.5, 1, 1] for id_, tag in enumerate(tags, 1)])
         return Snapshot(Ledger(Problem(definition.spec), log), np.array([0]), "", definition)
 
     async def view(self, name):
@@ -86,5 +87,15 @@ def test_the_models_that_were_used_longest_ago_make_room(fits):
         for name in "abacab":
             await cache.fitted(name)
         assert fits.begun == list("abcb")
+
+    asyncio.run(scenario())
+
+
+def test_results_at_a_cheaper_fidelity_cause_no_fit(fits):
+    async def scenario():
+        fits.gate.set()
+        cache = models.Models(fits)
+        first, fits.cheap = await cache.fitted("a"), 10
+        assert await cache.fitted("a") is first
 
     asyncio.run(scenario())

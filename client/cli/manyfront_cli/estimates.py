@@ -95,7 +95,8 @@ def say_tolerance(found: Tolerance, trial: Trial, spec: StudySpec, *, own_sigma:
 
 
 def _say_outputs(found: Tolerance, trial: Trial, spec: StudySpec) -> None:
-    header = ["Output", f"Trial {trial.id}", "Mean", "Spread", "90% of parts"]
+    level = f" ({trial.fidelity})" if trial.fidelity else ""
+    header = ["Output", f"Trial {trial.id}{level}", "Mean", "Spread", "90% of parts"]
     header += ["Within limits", "Mostly from", "Unit"]
     rows = []
     for name, it in found.outputs.items():

@@ -16,7 +16,7 @@ from manyfront.v1.resources_pb2 import StudySpec
 from manyfront_server.studies.reads import fitted
 from manyfront_server.studies.reads.fitted import Fitted
 from manyfront_server.studies.reads.reader import Reader
-from manyfront_server.studies.state.ledger import COMPLETED, KINDS, Snapshot
+from manyfront_server.studies.state.ledger import COMPLETED, KINDS, LEVELS, Snapshot
 
 CACHED_MODELS = 96  # over all studies, at about 1.5 MB each. The latest study's are always kept.
 # While trials are out, models serve until the results have grown by this share, and after a fit
@@ -49,8 +49,9 @@ class _Held:
         log = snapshot.ledger.log
         if len(log) < self.rows or _basis(snapshot, self.rows) != self.basis:
             return np.inf
-        completed = log[:, 1] % KINDS == COMPLETED  # auxiliary results teach the models too
-        return float(completed[self.rows :].sum() / completed[: self.rows].sum())
+        # Runs around designs teach these models, and results at a cheaper fidelity do not.
+        taught = log[:, 1] % (KINDS * LEVELS) == COMPLETED
+        return float(taught[self.rows :].sum() / taught[: self.rows].sum())
 
 
 class Models:
