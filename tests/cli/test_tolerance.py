@@ -126,3 +126,27 @@ def test_the_robust_car_cab_has_the_four_inputs_that_scatter(client, name):
 )
 def test_an_error_is_never_rounded_down(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_an_export_keeps_a_result_that_equals_a_run_around_and_outlives_a_centre(
+    command, client, name
+):
+    spec = {
+        "variables": {"x": {"low": 0.0, "high": 1.0, "sigma": 0.01}},
+        "objectives": {"f": "minimize"},
+    }
+    study, other = (client.create_study(spec | {"name": name + end}) for end in ("", "-other"))
+    study.import_results([({"x": x}, {"f": x}) for x in (0.4, 0.6)])
+    for centre in (1, 2):
+        study.confirm(centre, 1)
+    runs = study.ask(2)
+    study.tell_many({trial.id: {"f": 0} for trial in runs})
+    (adopted,) = study.queue([runs[0].params])
+    study.tell(study.ask()[0].id, {"f": 0})
+    study.invalidate([2])
+
+    Path("all.csv").write_text(command("export", study.name).out)
+    done = command("import", other.name, "all.csv")
+    assert done.code == 0 and "1 run around designs that are left out" in done.err
+    assert [trial.around for trial in other.trials()] == [None, 1, None]
+    assert [trial.params for trial in other.front()] == [study.trial(adopted).params]

@@ -281,3 +281,9 @@ def test_a_count_is_held_to_its_limit_and_is_given_no_false_estimate(client, nam
     study.import_results((it, {"mass": it["t"], "cracks": 5 if it["t"] < 4 else 2}) for it in BARS)
     (best,) = study.front()
     assert (best.params["t"], list(best.estimates)) == (4, ["mass"])
+
+
+def test_imported_repeats_count_though_their_numbers_are_equal(client, name):
+    study = bar_study(client, name, {"low": 1.0, "high": 8.0}, noisy=True, constraints={})
+    repeats = [(BARS[0], {"mass": mass}) for mass in (3, 3, 3, 5)]
+    assert [study.import_results(it) for it in (repeats[:2], repeats, repeats)] == [2, 2, 0]

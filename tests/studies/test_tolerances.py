@@ -216,3 +216,13 @@ def test_with_fidelities_the_runs_are_at_the_last(client, name):
     study.optimize(simulate)
     assert [study.trial(id_).fidelity for id_ in ids] == ["fine"] * 3
     assert (study.tolerance(1).confirmation.runs, study.status().budget) == (3, 6)
+
+
+def test_an_imported_result_of_a_waiting_run_around_stays_off_the_front(client, name):
+    study = finished(client, name)
+    front = [trial.id for trial in study.front()]
+    study.confirm(1, 3)
+    results = [(trial.params, {"f": 99, "g": 0}) for trial in study.ask(3)]
+    assert [study.import_results(results) for _ in range(2)] == [3, 0]
+    assert [trial.id for trial in study.front()] == front
+    assert (study.status().state, study.status().counts.total) == ("finished", 19)

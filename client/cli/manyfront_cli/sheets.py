@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain, product
@@ -50,6 +51,7 @@ class Sheet:
     ignored: set[str] = field(default_factory=set)  # those that had anything else
     formulas: list[str] = field(default_factory=list)  # columns that the server works out
     open_rows: int = 0  # rows without a result
+    orphans: int = 0  # those of them that are runs around such a row
     filled_in: list[int] = field(default_factory=list)  # lines whose status denies their result
 
     def __post_init__(self) -> None:
@@ -102,6 +104,8 @@ class Sheet:
                 "for ordinary results: upgrade it"
             )
 
+        left_out = self._left_out_ids() if {"id", around} <= set(self._table.columns) else set()
+
         def evaluation(row: Row) -> resources.Evaluation | None:
             if (result := self._result(row, may_be_open=asked)) is None:
                 return None
@@ -114,7 +118,8 @@ class Sheet:
                 made.id = self._id(row, "id")
             if row.cells.get(around, "").strip().lower() not in _NO_VALUE:
                 made.around = self._id(row, around)
-            return made
+            self.orphans += made.around in left_out
+            return None if made.around in left_out else made
 
         return self._each(evaluation, "imported")
 
@@ -201,6 +206,15 @@ class Sheet:
             texts[state] = [cell for cell in texts[state] if cell.strip().lower() not in before]
         self._statuses = Statuses(self._table, texts, self.options.status)
         self._statuses.require_decisions(str(self.path), done)
+
+    def _left_out_ids(self) -> set[int]:
+        """Return the ids of the rows whose status leaves them out, such as withdrawn results."""
+        ids = set()
+        for row in self._table.rows:
+            with suppress(_RowError):
+                if self._statuses.of(row)[0] == Outcome.SKIP:
+                    ids.add(self._id(row, "id"))
+        return ids
 
     def _is_blank(self, row: Row) -> bool:
         lacking = self._lacking(row, _NO_VALUE)

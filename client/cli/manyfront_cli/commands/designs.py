@@ -139,6 +139,8 @@ def import_results(
         added, known = calls_of(study).import_results(sheet.evaluations(fidelity))
     if known and sheet.extras:
         warn("Rows that were known keep the outputs that they had, and gain no extra one.")
+    if sheet.orphans:
+        warn(f"Also left out: {counted(sheet.orphans, 'run')} around designs that are left out.")
     counts = {"added": added, "known": known, "left_out": sheet.open_rows}
     rest = ", {left_out} unfinished or withdrawn and so left out" if sheet.open_rows else ""
     _report(sheet, counts, json, "{added} added, {known} known already" + rest + ".")

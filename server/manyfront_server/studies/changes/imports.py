@@ -1,5 +1,6 @@
 """Results from elsewhere: an import, or the start of a derived study."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from manyfront_server.studies.v1.records_pb2 import Answer, Record
 
 RESULT_STATES = (pb.TRIAL_STATE_COMPLETED, pb.TRIAL_STATE_FAILED)
 
+Content = tuple[int, bool, bytes]  # coarseness, whether it is a run around, and design and outputs
+
 
 class Row(NamedTuple):
     """One evaluation. The `around` of its role is another row's `id`, and not yet a trial's."""
@@ -35,12 +38,9 @@ def add_evaluations(study: Study, parts: Iterable[bytes]) -> Answer:
     rows = _read(problem, parts)
     centres = _centres(rows)
     results = study.ledger()
-    width = len(problem.variables.names)
-    known = {
-        (at, row[:width].tobytes() + outputs.without_formulas(problem, row[width:].tobytes()))
-        for at in range(len(problem.fidelities))
-        for row in results.at(at).with_runs_around().finished_rows[:, 2:]
-    }
+    stored, seen = _contents(results), Counter[Content]()
+    # A table may not say which rows are runs around a design, as one from `ask` does not.
+    open_runs = {(it.design, it.coarseness): Role.of(it) for it in study.open.values() if it.around}
     # A withdrawn result stays out, unless it comes back corrected, if only in an extra output.
     withdrawn = {
         (record.design, Role.of(record), outputs.identity(problem, record.outputs, record.extras))
@@ -52,20 +52,30 @@ def add_evaluations(study: Study, parts: Iterable[bytes]) -> Answer:
     # A run around a design comes after that design, and otherwise keeps its place.
     after = [centres[row.role.around] + 0.5 if row.role.around else 0 for row in rows]
     for place in sorted(range(len(rows)), key=lambda place: max(place, after[place])):
-        design, role, numbers, failure, _ = rows[place]
+        design, role, numbers, failure, id_ = rows[place]
+        is_centre = centres.get(id_) == place
         if role.around:
             centre = rows[centres[role.around]]
             role = role._replace(around=study.trial_with(centre.design, centre.role) or 0)
+        elif not is_centre and study.trial_with(design, role) not in study.open:
+            role = open_runs.get((design, role.coarseness), role)
         told = outputs.without_formulas(problem, numbers.declared) or no_outputs
-        content = role.coarseness, design + told
-        if content in known or (
+        if (
             withdrawn
             and (design, role, outputs.identity(problem, numbers.declared, numbers.extras))
             in withdrawn
         ):
             answer.skipped += 1
             continue
-        known.add(content)
+        content = role.coarseness, bool(role.around), design + told
+        known = stored[content]
+        if not (role.around or is_centre):
+            known += stored[role.coarseness, True, design + told]
+        seen[content] += 1
+        # Repeats of a noisy simulator may give equal numbers, and each counts in the average.
+        if seen[content] <= known or (seen[content] > 1 and not study.definition.spec.noisy):
+            answer.skipped += 1
+            continue
         answer.added += 1
         # An open trial of that design need not be run now; but one that runs may yet succeed.
         record = study.open.get(study.trial_with(design, role) or 0)
@@ -77,6 +87,20 @@ def add_evaluations(study: Study, parts: Iterable[bytes]) -> Answer:
         selection.restart_stop_window(study)
         selection.select(study)
     return answer
+
+
+def _contents(results: ledger.Ledger) -> Counter[Content]:
+    """How often the study has each finished run."""
+    problem, end = results.problem, 2 + len(results.problem.variables.names)
+    return Counter(
+        (
+            at,
+            bool(row[1] >= ledger.KINDS * ledger.LEVELS),
+            row[2:end].tobytes() + outputs.without_formulas(problem, row[end:].tobytes()),
+        )
+        for at in range(len(problem.fidelities))
+        for row in results.at(at).with_runs_around().finished_rows
+    )
 
 
 def _centres(rows: Sequence[Row]) -> dict[int, int]:
@@ -99,7 +123,8 @@ def inherit(study: Study, source: Problem, records: Sequence[Record]) -> int:
     finished = [it for it in records if it.state in RESULT_STATES and it.coarseness in places]
     kept: list[tuple[Record, outputs.Told]] = []
     names: set[str] = set()
-    for old in sorted(finished, key=lambda record: record.order):
+    order = {record.id: record.order for record in finished}  # a run may end before its centre
+    for old in sorted(finished, key=lambda it: max(it.order, order.get(it.around, -1) + 0.5)):
         told, old.coarseness = outputs.as_told(source, old), places[old.coarseness]
         complete = all(name in told for name in problem.simulated)
         if complete or old.state == pb.TRIAL_STATE_FAILED:
