@@ -82,7 +82,7 @@ def test_predict_marks_its_numbers_and_reads_values_as_people_write_them(command
     [
         ("", "give a design"),
         ("--from 99", "no trial 99"),
-        ("--set depth=2", "the variable 'gauge' is missing"),
+        ("--set depth=2", "'gauge' is missing: --set every variable"),
         ("--from 1 --set depth=4", "Error: depth = 4"),
         ("--from 1 --set depth=1,250", "--set, depth"),
         ("--from 1 --set depth", "NAME=VALUE"),

@@ -88,7 +88,7 @@ def test_the_same_spec_resumes_whatever_the_order_of_its_tables(create):
 def test_the_same_name_with_other_settings_is_refused_with_the_differences(create):
     study = create()
     other = {"variables": [real("x", 0, 2), real("y")], "objectives": goals("f", "h"), "seed": 2}
-    words = ["variables.x.real.high is 1.0 there and 2.0 here", "objectives.h", "seed"]
+    words = ["variables.x.high is 1.0 there and 2.0 here", "objectives.h", "seed"]
     with refused("ALREADY_EXISTS", *words):
         Remote.create(study.stub, study.name, **other)
 

@@ -124,7 +124,8 @@ def _conclusion(found: Tolerance, spec: StudySpec) -> str:
     share, low, high = (percent(it or 0.0) for it in ends)
     if ends[1:] == (0, 1):
         return f"The estimated yield is {share}, but the true one could be anything.{cause}"
-    return f"The estimated yield is {share}, and very likely from {low} to {high}.{cause}"
+    likely = "above 99.9%" if low in (">99.9%", "100.0%") else f"from {low} to {high}"
+    return f"The estimated yield is {share}, and very likely {likely}.{cause}"
 
 
 def _say_confirmation(

@@ -59,6 +59,18 @@ COMMANDS = {
     },
 }
 _TARGETS = {name: entry[0] for group in COMMANDS.values() for name, entry in group.items()}
+# A server's refusal starts with the request's field. Command -> field -> what was typed for it.
+_TYPED = {
+    "pick": {
+        "limits": "--min or --max",
+        "weights": "--weights",
+        "aspiration": "--aspiration",
+        "count": "--count",
+    },
+    "predict": {"trial_id": "--from"},
+    "show": {"trial_id": "ID"},
+    "tolerance": {"trial_id": "ID", "sigma": "--sigma", "runs": "--confirm"},
+}
 
 
 def main() -> None:
@@ -96,10 +108,17 @@ def execute(arguments: Sequence[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except Error as error:
-        warn(f"Error: {error}")
+        warn(f"Error: {_as_typed(str(error), arguments)}")
     except OSError as error:
         warn(f"Error: {error.filename}: {error.strerror}" if error.filename else f"Error: {error}")
     return 1
+
+
+def _as_typed(message: str, arguments: Sequence[str]) -> str:
+    """Return an error's message with the command's option in place of the request's field."""
+    field, colon, cause = message.partition(": ")
+    options = _TYPED.get(arguments[0], {}) if arguments else {}
+    return options.get(field, field) + colon + cause
 
 
 def _dispatch(arguments: Sequence[str]) -> int:
@@ -116,13 +135,16 @@ def _dispatch(arguments: Sequence[str]) -> int:
         warn(f"Error: unknown command {command!r}: {suggest(command, _TARGETS)}")
         return 2
 
-    from cyclopts import CycloptsError
+    from cyclopts import CycloptsError, UnusedCliTokensError
 
     try:
         return int(parser_for(command)(arguments, print_error=False, exit_on_error=False))
+    except UnusedCliTokensError as error:
+        problem = f"`{command}` has no use for {' '.join(error.unused_tokens or ())!r}."
     except CycloptsError as error:
-        warn(f"Error: {error} See `manyfront {command} --help`.")
-        return 2
+        problem = str(error)
+    warn(f"Error: {problem} See `manyfront {command} --help`.")
+    return 2
 
 
 def parser_for(command: str) -> "App":

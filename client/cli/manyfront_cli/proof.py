@@ -104,6 +104,23 @@ def remarks(simulator: Simulator, spec: StudySpec) -> Iterator[str]:
             yield f"there is no timeout{where}, so a run that hangs holds its worker for good."
 
 
+def sign_remarks(spec: StudySpec, outputs: Mapping[str, float]) -> Iterator[str]:
+    """Yield a remark on each negative output whose size may be meant, as a deflection's is."""
+    table = studyfile.to_table(spec)
+    for name, value in outputs.items():
+        limits = table.get("constraints", {}).get(name, {})
+        if value < 0 and table["objectives"].get(name, {}).get("goal") == "minimize":
+            effect = "minimizing it drives it further below zero"
+        elif value < 0 < limits.get("max", 0) and "min" not in limits:
+            effect = f"it meets max = {brief(limits['max'])} however large it gets"
+        else:
+            continue
+        yield (
+            f"{name} is negative, so {effect}. If you mean its size, read it with"
+            ' take = "max_abs", or use abs() in a formula.'
+        )
+
+
 def _unfilled_copies(simulator: Simulator, constants: list[str]) -> Iterator[str]:
     """Yield a remark on each copied or linked file that looks like a template."""
     inputs = simulator.inputs

@@ -150,7 +150,7 @@ def _models(status: Status) -> str:
     if status.fallback:
         return f"not used: {status.fallback}"
     scores = [f"{model['output']} {model['accuracy']:.2f}" for model in status.models]
-    return f"accuracy {', '.join(scores)}" if scores else ""
+    return f"accuracy at ranking designs: {', '.join(scores)}" if scores else ""
 
 
 def _workers(status: Status) -> str:

@@ -71,9 +71,9 @@ def say_fields(fields: Mapping[str, object]) -> None:
     """Print a label and a value a line, leaving out the empty ones. A list takes several lines."""
     width = max(map(len, fields), default=0) + 2
     for label, value in fields.items():
-        for index, item in enumerate(value if isinstance(value, list) else [value]):
-            if text := brief(item):
-                say(f"{'' if index else label:<{width}}{text}")
+        texts = map(brief, value if isinstance(value, list) else [value])
+        for index, text in enumerate(filter(None, texts)):
+            say(f"{'' if index else label:<{width}}{text}")
 
 
 def rounded(number: float, digits: int) -> str:

@@ -38,6 +38,15 @@ def test_a_column_is_read_in_every_block_and_in_no_other_table(column, after):
     assert (found.value, found.line.number, found.found) == (0.75, 3, 4)
 
 
+def test_a_table_of_nodes_gets_a_note_unless_take_is_given_and_a_hint_if_another_follows():
+    files = {"log": "STRESS\n1 90 0\n2 7 0\nMOVES\n1 0.5\n"}
+    keys = {"column": 2, "after": "STRESS", "until": "MOVES"}
+    assert "Only the last row counts" in read_files(files, **keys).source
+    assert "Note" not in read_files(files, take="last", **keys).source
+    with pytest.raises(FileError, match="`until`"):
+        read_files({"log": "MOVES\n1 0.5\n\n1 90 0\n2 7 0\n"}, column=2, after="MOVES")
+
+
 @pytest.mark.parametrize("header", ["Time f\n", ""])
 def test_blocks_of_one_file_are_no_restarts_though_their_first_columns_overlap(header):
     log = f"CASE a\n{header}1 9\n2 8\nEND\nCASE b\n{header}1 3\n2 2\nEND\n"

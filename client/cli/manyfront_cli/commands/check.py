@@ -195,6 +195,8 @@ def _try(
             "Log": report.run.log.rstrip().splitlines()[-proof.SHOWN :] if failure else [],
         }
     )
+    for remark in proof.sign_remarks(spec, outputs):
+        warn(f"Note: {remark}")
     if failure:
         whose = " through the machine's fault" if report.failure.fault == FAULT_MACHINE else ""
         warn(f"The run failed{whose}: {failure}")

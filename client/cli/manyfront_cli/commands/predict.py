@@ -49,7 +49,10 @@ def predict(
         try:
             (found,) = explanation.predict(calls, [design], start or 0)
         except InvalidError as error:
-            raise InvalidError(str(error).removeprefix("designs[0]: ")) from None
+            cause = str(error).removeprefix("designs[0]: ")
+            if start is None and cause.endswith(" is missing"):
+                cause += ": --set every variable, or take the others from a trial with --from ID"
+            raise InvalidError(cause) from None
     if json:
         say_json(found.to_dict())
         return

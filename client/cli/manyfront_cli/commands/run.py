@@ -53,8 +53,9 @@ def run(
             stored = calls_of(study).get_study().spec
             studyfile.changes(stored, loaded.spec)  # refuses what cannot be amended
             if not amend:
+                cause = str(error).removeprefix("name: ")
                 raise ConflictError(
-                    f"{error}\nTo amend it and keep its results, run again with --amend."
+                    f"{cause}\nTo amend it and keep its results, run again with --amend."
                 ) from None
         if amend:
             _amend(study, table)

@@ -33,6 +33,7 @@ Samples = NDArray[np.void]
 
 _NUMBER_START = re.compile(r'[\s"(\[]*[-+]?\.?[0-9]')
 _ONE_IN_BRACKETS = re.compile(r"\([^\s()]*+\)")  # which is no vector
+_TWO_TABLES = "If these are two tables, choose one with `after` and `until`"
 _RAGGED = "Where rows leave out their last cells, use a pattern that counts the separators"
 _FAILED_CELL = re.compile(r"(?i)\s*(?:fail\w*|error|\*+)\s*")
 _FRACTION = re.compile(r"[-+]?[0-9]*(?:[.,]([0-9]*))?([eEdD][-+]?[0-9]*)?\Z")
@@ -243,7 +244,7 @@ class PartReader:
             raise line_error(self.part.name, line, text, problem)
         if len(cells) != self.width:
             problem = f"has {len(cells)} cells, where other rows have {self.width}"
-            problem += f". {_RAGGED}" * (self.header.separator != SPACES)
+            problem += f". {_TWO_TABLES if self.header.separator == SPACES else _RAGGED}"
             raise line_error(self.part.name, line, text, problem)
 
     def _is_whole(self, line: int, text: str, recent: list[str], column: int | None) -> bool:

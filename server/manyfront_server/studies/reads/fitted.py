@@ -92,6 +92,8 @@ def require_enough(snapshot: Snapshot) -> None:
     usable = int(problem.searchable(ledger.coordinates).sum())
     if usable < fewest:
         which = " within its present bounds and rules" if usable < len(ledger.ids) else ""
+        if fidelities := snapshot.definition.spec.fidelities:
+            which = f" at the last fidelity ({fidelities[-1].name}){which}"
         raise NoModelsError(
             f"Predictions, and saying which variables matter, take at least {fewest} results. "
             f"The study has {usable}{which}, so it needs {fewest - usable} more.",

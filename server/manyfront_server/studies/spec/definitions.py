@@ -237,7 +237,12 @@ def _tree(message: StudySpec) -> dict[str, Any]:
 def _differences(path: str, stored: Any, offered: Any) -> Iterator[str]:
     if isinstance(stored, dict) and isinstance(offered, dict):
         for key in stored | offered:
-            yield from _differences(f"{path}.{key}", stored.get(key), offered.get(key))
+            there, here = stored.get(key), offered.get(key)
+            # A study file has a variable's bounds directly under its name, whatever its kind.
+            kind = key in ("real", "integer") and path.startswith(".variables.")
+            yield from _differences(
+                path if kind and there and here else f"{path}.{key}", there, here
+            )
     elif stored != offered:
         yield f"{path[1:]} is {_brief(stored)} there and {_brief(offered)} here"
 

@@ -16,7 +16,10 @@ def read_column(location: Location, parts: list[Part]) -> Reading:
     """Return the output that stands in a column of the parts, which are read as one table."""
     assert location.column is not None
     taken = histories.read_column(parts, location.column, location.take, location.last)
-    return Reading(taken.value, taken.line, location.take, taken.found, taken.among, taken.notes)
+    notes = taken.notes
+    if location.after and not location.take_given and taken.found > 1:
+        notes += ('Only the last row counts. For the largest of all, say take = "max_abs".',)
+    return Reading(taken.value, taken.line, location.take, taken.found, taken.among, notes)
 
 
 def whole_files(folder: Path, files: list[str]) -> list[Part]:

@@ -29,6 +29,7 @@ class Location:
     last: int | None = None
     count: int | None = None
     scale: float = 1.0
+    take_given: bool = True  # false if `take` is only the default
 
     @property
     def expressions(self) -> list[re.Pattern[str]]:
@@ -117,6 +118,7 @@ def to_location(value: object, path: str) -> Location:
         last=last,
         count=count,
         scale=scale,
+        take_given="take" in table,
     )
 
 
