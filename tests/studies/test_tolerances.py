@@ -226,3 +226,16 @@ def test_an_imported_result_of_a_waiting_run_around_stays_off_the_front(client, 
     assert [study.import_results(results) for _ in range(2)] == [3, 0]
     assert [trial.id for trial in study.front()] == front
     assert (study.status().state, study.status().counts.total) == ("finished", 19)
+
+
+def test_confirming_runs_do_not_pass_for_a_search_in_the_verdict(client, name):
+    study = finished(client, name, budget=1)
+    designs = [{"a": 2.5 + step / 100, "b": 2.0} for step in range(40)]
+    study.import_results([(params, simulate(params) | {"g": 0}) for params in designs])
+    study.import_results(
+        [({"a": 3.0, "b": 1 + step / 100}, {"f": -9, "g": 0}) for step in range(20)]
+    )
+    assert study.convergence().advice == "too_early"
+    study.confirm(1, 40)
+    study.optimize(simulate)
+    assert study.convergence().advice == "too_early"

@@ -26,6 +26,7 @@ if TYPE_CHECKING:  # it loads SciPy, which a server should not wait for
     from manyfront_server.engine.robust import Estimates
 
 YIELD = "yield"
+_MOST_FITTED = 400  # results in a model; see `engine.models.training`
 _FEWEST_VARIED = 2  # runs that must have varied a fixed variable, before any yield rests on it
 
 
@@ -74,6 +75,12 @@ class Estimated(Ledger):
         """The standard deviation of each modelled output from run to run."""
         found = self.found
         return {it.name: float(found.noise[it.column]) for it in self.modelled} if found else {}
+
+    @property
+    def model_bytes(self) -> int:
+        """The most that the models take: each holds a square matrix of the results in its fit."""
+        rows = min(self.basis, _MOST_FITTED)
+        return 8 * rows**2 * len(self.found.models) if self.found else 0
 
     @cached_property
     def objectives(self) -> Floats:

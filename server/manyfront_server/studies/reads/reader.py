@@ -55,6 +55,13 @@ class _Results:
     snapshot: Snapshot | None = None
     tuning: dict[str, bytes] = field(default_factory=dict)
 
+    @property
+    def nbytes(self) -> int:
+        """About how much memory the log takes, with the arrays and models made from it."""
+        results = self.snapshot.ledger if self.snapshot else None
+        models = results.model_bytes if isinstance(results, estimates.Estimated) else 0
+        return models + (2 * self.rows.nbytes if self.rows else 0)
+
 
 class Reader:
     def __init__(self, store: Store, clock: Clock) -> None:
@@ -169,7 +176,7 @@ class Reader:
 
     def _trim(self) -> None:
         def size() -> int:
-            return sum(2 * each.rows.nbytes for each in self._results.values() if each.rows)
+            return sum(each.nbytes for each in self._results.values())
 
         while len(self._results) > CACHED_STUDIES or (
             len(self._results) > 1 and size() > CACHED_BYTES

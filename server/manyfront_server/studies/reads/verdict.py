@@ -21,10 +21,12 @@ def verdict(view: View, results: int, feasible: bool, gain: float | None) -> pb.
     if results and not feasible:
         text = "No result is feasible yet: go on, or see whether the limits can be met at all."
         return pb.Verdict(advice=pb.ADVICE_TOO_EARLY, text=text)
+    # Runs around designs search nothing. Cheap runs do, though they are no results either.
+    around = 0 if view.definition.spec.fidelities else max(progress.counts.completed - results, 0)
     advice = advise(
         gain,
         results=results,
-        searched=progress.counts.spent - progress.sampled,
+        searched=progress.counts.spent - progress.sampled - around,
         variables=int((variables.low < variables.high).sum()),
     )
     one, recent = len(view.problem.objective_names) == 1, recent_count(results)
