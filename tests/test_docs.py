@@ -11,6 +11,7 @@ import textwrap
 
 import pytest
 
+from harness import require
 from harness.server import clean_environment
 from tests.support.pages import BASH, ROOT
 
@@ -18,6 +19,16 @@ PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("example
 BLOCK = re.compile(r"^( *)```(\w+) (test|file=\S+)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\]\((?!\w+:)([^)#]*)(?:#([^)]+))?\)")
 INTERPRETERS = {"sh": BASH, "python": [sys.executable, "-c"]}
+SOLVERS = {"tutorial.md": "ccx"}
+# A reader of the tutorial has no server, so its commands open the folder that `run` left. The test
+# names that folder, or they would ask whichever server has the default address.
+PRELUDES = {
+    ("tutorial.md", "sh"): """manyfront() {
+        [ "$1" = check ] || set -- "$@" --data-dir manyfront-data
+        command manyfront "$@"
+    }
+    """
+}
 
 
 def named(pages):
@@ -26,6 +37,8 @@ def named(pages):
 
 @named([page for page in PAGES if BLOCK.search(page.read_text())])
 def test_the_marked_blocks_of_a_page_run(page, start_server, tmp_path):
+    if page.name in SOLVERS:
+        require(SOLVERS[page.name])
     server = start_server()
     environment = clean_environment(
         MANYFRONT_SERVER=server.address,
@@ -40,7 +53,7 @@ def test_the_marked_blocks_of_a_page_run(page, start_server, tmp_path):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(code)
             continue
-        command = [*INTERPRETERS[language], code]
+        command = [*INTERPRETERS[language], PRELUDES.get((page.name, language), "") + code]
         done = subprocess.run(
             command, cwd=tmp_path, env=environment, capture_output=True, text=True
         )
