@@ -7,15 +7,19 @@ import numpy as np
 
 from benchmarks.driver import Problem, between
 from benchmarks.formulas import problems as engineering
+from benchmarks.formulas import set_aside
 from benchmarks.savings import problems as savings
 from manyfront_server.engine import Floats
 
 TUNING = (
-    *("ishigami", "sobol-g", "piston", "borehole", "heat-sink", "welded_beam"),
+    *("ishigami", "sobol-g", "wing", "circuit", "piston", "borehole", "heat-sink", "welded_beam"),
     *("kursawe", "linked", "zdt1-rotated"),
 )
-# Nothing was tuned on these. The first four are engineering models.
-SET_ASIDE = ("wing", "circuit", "truss", "suspension", "ridge-valley", "peaks")
+# Nothing was tuned on these. All but the last two are engineering models.
+SET_ASIDE = (
+    *("truss", "suspension", "girder", "coating", "rotor", "controller"),
+    *("ridge-valley", "peaks"),
+)
 
 
 def ishigami(x1, x2, x3):
@@ -71,8 +75,28 @@ def suspension(*variables):
     return list(engineering.suspension(350.0, 0.25, *variables).values())
 
 
+def girder(*depths):
+    """The sag alone, so that a search settles in the corner where every segment is deepest."""
+    named = {str(segment): depth for segment, depth in enumerate(depths)}
+    return [set_aside.girder(0.45, **named)["sag"]]
+
+
+def coating(*thicknesses):
+    return list(set_aside.coating(550, *thicknesses).values())
+
+
+def rotor(*variables):
+    outputs = set_aside.rotor(8, *variables)
+    return [-outputs["power"], outputs["thrust"]]
+
+
+def controller(*variables):
+    return list(set_aside.controller(1.0, 5.0, 0.8, *variables).values())
+
+
 def _declared(model: Callable) -> list[tuple[float, float]]:
-    return [(it["low"], it["high"]) for it in engineering.PROBLEMS[model]["variables"].values()]
+    study = (engineering.TUNING | set_aside.SET_ASIDE)[model]
+    return [(it["low"], it["high"]) for it in study["variables"].values()]
 
 
 _BOXES = {
@@ -100,6 +124,10 @@ _BOXES = {
     "heat-sink": (heat_sink, _declared(engineering.heat_sink)),
     "truss": (truss, _declared(engineering.truss)),
     "suspension": (suspension, _declared(engineering.suspension)),
+    "girder": (girder, _declared(set_aside.girder)),
+    "coating": (coating, _declared(set_aside.coating)),
+    "rotor": (rotor, _declared(set_aside.rotor)),
+    "controller": (controller, _declared(set_aside.controller)),
 }
 
 

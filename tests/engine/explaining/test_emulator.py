@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.explaining import problems
 from manyfront_server import engine
 from manyfront_server.engine import explaining
 from tests.engine.explaining.emulating import emulate, uniform
@@ -35,6 +36,16 @@ def test_a_cluster_of_results_does_not_narrow_the_intervals_elsewhere():
     designs = np.vstack([uniform(25, 4), 0.1 * uniform(100, 4, seed=1)])
     unseen = uniform(1000, 4, seed=2)
     assert covered(emulate(rugged, designs), unseen, rugged(unseen.T)) >= 0.8
+
+
+def test_a_search_that_settles_in_a_corner_does_not_spoil_the_model_of_the_box():
+    def flow(x):
+        return problems.load("borehole").evaluate(x.T)[0][:, 0]
+
+    # In the corner of least flow, the search goes on moving a variable that hardly matters.
+    cluster = [0, 0, 0, 0, 0, 1, 1, 0] + uniform(60, 8, seed=1) * np.eye(8)[2]
+    emulator, unseen = emulate(flow, np.vstack([uniform(40, 8), cluster])), uniform(300, 8, seed=2)
+    assert np.abs(emulator.means(unseen)[:, 0] / flow(unseen.T) - 1).mean() < 0.005
 
 
 def test_a_result_has_no_part_in_its_own_held_out_prediction():

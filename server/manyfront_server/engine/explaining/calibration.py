@@ -2,15 +2,17 @@
 
 Each fold of the results is predicted by a model that was tuned and fitted without it. A search
 leaves clusters, in which a held-out result has close neighbours and is easy to predict. So the
-scale depends on the gap to the nearest result: a lone design is judged by the lone results.
+scale depends on the process's own standard deviation: a design that it is unsure of is judged by
+the results that it was as unsure of. Distance would not do, as a short step out of a cluster, in
+variables that the cluster never varied, is as hard to predict as a long one.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
+from scipy.stats import rankdata
 
-from manyfront_server.engine.distances import squared_distances
 from manyfront_server.engine.explaining import model_choice
 from manyfront_server.engine.limits import TINY
 from manyfront_server.engine.models import kernels, validation
@@ -22,10 +24,9 @@ COVERAGE = 0.9
 Z_SCORE = float(ndtri((1 + COVERAGE) / 2))  # of the interval's upper end
 
 _FOLDS = 5
-_KNOTS, _KNOT_RANGE = 16, (0.05, 0.92)  # where scales are worked out, between quantiles of the gaps
-_BANDWIDTH = 0.3  # the logarithms of similar gaps are about this close
+_KNOTS = np.linspace(0.05, 0.92, 16)  # the quantiles of the deviations that get a scale
+_BANDWIDTH = 0.1  # similar deviations are about this close, as a share of their ranking
 _PRIOR_ROWS = 2.0  # the process's own interval counts as this many held-out results
-_LEAST_GAP = 0.02  # much smaller gaps are all alike
 
 
 @dataclass(frozen=True)
@@ -35,26 +36,21 @@ class Calibrated(Regression):
     Its quantiles are those of a new result, so they include the noise.
 
     Attributes:
-        log_gaps: (knots,) rising logarithms of the distance to the nearest result.
-        scales: (knots,) the factor on the process's standard deviation at each of them.
+        log_deviations: (knots,) rising logarithms of the process's standard deviation.
+        scales: (knots,) the factor on it at each of them.
     """
 
-    log_gaps: Floats
+    log_deviations: Floats
     scales: Floats
 
     def quantiles(self, inputs: Floats, z_scores: Floats) -> Floats:
         if not z_scores.any():
             return super().quantiles(inputs, z_scores)
         mean, deviation = _with_noise(self.process, inputs)
-        deviation *= np.interp(_log(gaps(inputs, self.process.inputs)), self.log_gaps, self.scales)
+        deviation *= np.interp(np.log(deviation), self.log_deviations, self.scales)
         return self.transform.undo(
             mean + z_scores[:, None] * deviation, self.process.hyper.log_offset
         )
-
-
-def gaps(inputs: Floats, known: Floats) -> Floats:
-    """Returns the distance from each of the (rows, inputs) to the nearest of `known`."""
-    return np.asarray(np.sqrt(np.maximum(squared_distances(inputs, known).min(axis=1), 0)))
 
 
 def fit(inputs: Floats, values: Floats, floor: float, usual_warps: Floats | float) -> Calibrated:
@@ -64,7 +60,8 @@ def fit(inputs: Floats, values: Floats, floor: float, usual_warps: Floats | floa
         LinAlgError: no process can be conditioned on them.
     """
     recipe = model_choice.choose(inputs, values, floor, usual_warps)
-    held_out, misses, apart = np.full((3, len(values)), np.nan)
+    whole, transform = recipe.fit(inputs, values, floor), recipe.transform
+    held_out, misses, deviations = np.full((3, len(values)), np.nan)
     # Results are dealt out in turn, and those above the floor first, so each fold has its share.
     folds = (values <= floor).argsort(kind="stable").argsort() % _FOLDS
     for fold in range(_FOLDS):
@@ -72,23 +69,24 @@ def fit(inputs: Floats, values: Floats, floor: float, usual_warps: Floats | floa
         if not np.ptp(values[~out]):  # as for a flag that one result alone has raised
             held_out[out] = values[~out][0]
             continue
-        model = recipe.fit(inputs[~out], values[~out], floor)
-        offset = model.process.hyper.log_offset
-        mean, deviation = _with_noise(model.process, inputs[out])
-        held_out[out] = np.maximum(model.transform.undo(mean, offset), floor)
-        misses[out] = np.abs(model.transform.apply(values[out], offset) - mean) / deviation
-        apart[out] = gaps(inputs[out], inputs[~out])
-    model = recipe.fit(inputs, values, floor)
+        process = recipe.fit(inputs[~out], values[~out], floor).process
+        offset = process.hyper.log_offset
+        mean, deviation = _with_noise(process, inputs[out])
+        held_out[out] = np.maximum(transform.undo(mean, offset), floor)
+        misses[out] = np.abs(transform.apply(values[out], offset) - mean) / deviation
+        # Each fold tunes its own offset, so deviations are compared on the whole model's scale.
+        ends = transform.undo(np.array([mean - deviation, mean + deviation]), offset)
+        deviations[out] = np.ptp(transform.apply(ends, whole.process.hyper.log_offset), axis=0) / 2
     score = validation.score(values, held_out, np.zeros(len(values)))
     counted = (values > floor) & ~np.isnan(misses)
     return Calibrated(
-        model.transform,
-        model.process,
+        transform,
+        whole.process,
         floor,
         held_out,
         score.error,
         score.accuracy,
-        *_scales(apart[counted], misses[counted]),
+        *_scales(deviations[counted], misses[counted]),
     )
 
 
@@ -99,25 +97,20 @@ def _with_noise(process: GaussianProcess, inputs: Floats) -> tuple[Floats, Float
     return mean, np.sqrt(deviation**2 + noise + TINY)
 
 
-def _scales(apart: Floats, misses: Floats) -> tuple[Floats, Floats]:
-    """Returns the log gaps and scales at which the intervals would have covered their share.
+def _scales(deviations: Floats, misses: Floats) -> tuple[Floats, Floats]:
+    """Returns log deviations, and the scales at which intervals would have covered their share.
 
     Args:
-        apart: (rows,) each held-out result's gap.
-        misses: (rows,) its error in standard deviations.
+        deviations: (rows,) the standard deviation of each held-out result's prediction.
+        misses: (rows,) its error as a multiple of that.
     """
-    logs, order = _log(apart), misses.argsort()
-    least, most = np.quantile(logs, _KNOT_RANGE)
-    knots = np.linspace(least, most, _KNOTS)
-    weights = np.exp(-0.5 * ((knots[:, None] - logs[order]) / _BANDWIDTH) ** 2)
-    # Where few results have such a gap, the process's own interval counts too.
+    knots, order = np.quantile(np.log(deviations + TINY), _KNOTS), misses.argsort()
+    ranks = (rankdata(deviations) - 0.5) / len(deviations)
+    weights = np.exp(-0.5 * ((_KNOTS[:, None] - ranks[order]) / _BANDWIDTH) ** 2)
+    # With few results, the process's own interval counts too.
     place = misses[order].searchsorted(Z_SCORE)
     levels = np.insert(misses[order], place, Z_SCORE)
     below = np.insert(weights, place, _PRIOR_ROWS, axis=1).cumsum(axis=1)
     # The quantile of a few misses is too small for the next one, which half a result makes up for.
     reached = (below < COVERAGE * (below[:, -1:] + 0.5)).sum(axis=1)
     return knots, levels[np.minimum(reached, len(misses))] / Z_SCORE
-
-
-def _log(gaps: Floats) -> Floats:
-    return np.log(gaps + _LEAST_GAP)

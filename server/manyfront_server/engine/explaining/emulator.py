@@ -83,7 +83,8 @@ class Emulator:
         """Returns the predictions for (designs, variables) in the unit cube."""
         space, z_score = self.plan.space, calibration.Z_SCORE
         mean, low, high = self._quantiles(designs, np.array([0, -z_score, z_score]))
-        gaps = calibration.gaps(encode(space, designs), encode(space, self.designs))
+        squares = squared_distances(encode(space, designs), encode(space, self.designs))
+        gaps = np.sqrt(np.maximum(squares.min(axis=1), 0))
         return Predictions(mean, low, high, gaps / self.usual_gap)
 
     def means(self, designs: Floats) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from manyfront_server.engine.distances import farthest_first, squared_distances
+from manyfront_server.engine.distances import evenly_spaced, farthest_first, squared_distances
 from manyfront_server.engine.models import kernels, tuning
 from manyfront_server.engine.models.hyperparameters import (
     Hyperparameters,
@@ -28,6 +28,7 @@ _TRIAL_STEPS, _STEPS = 45, 110
 _TRIAL_ROWS, _TUNING_ROWS = 128, 256
 _NEAR = 0.04  # results are near repeats within this share of the greatest distance between any
 _CLOSE_ROWS = 8
+_SPREAD_ROWS = 24  # the results farthest apart, which stand for the box
 _JITTERS = 12
 
 
@@ -62,7 +63,10 @@ def choose(inputs: Floats, values: Floats, floor: float, usual_warps: Floats | f
 
     The transform is chosen first, then where the tuning starts, and then the kernel.
     """
-    transforms = [Transform.fitted(name, values) for name in ("log", "mirrored log")]
+    # A transform's unit is a median. That of a cluster would put the logarithm's pole right beside
+    # the best result, and make a spike of it that tuning does not undo.
+    spread = [*evenly_spaced(inputs, _SPREAD_ROWS), values.argmin(), values.argmax()]
+    transforms = [Transform.fitted(name, values[spread]) for name in ("log", "mirrored log")]
     inputs, values = _thinned(inputs, values, floor, _TRIAL_ROWS)
     fixed = kernels.ripples(inputs, inputs), kernels.brownian(inputs, inputs)
     best = Recipe(transforms[0], kernels.KERNELS[0], first_guess(inputs.shape[1], usual_warps))

@@ -20,7 +20,7 @@ _MOST_POINTS = 24_000  # the sample with its moved copies, as far as that allows
 _EXTREME = 4.0  # the standard deviations past which a design may join the sample as an extreme
 _HAIR = 1e-6  # keeps a value that many designs share on one side of a fence, despite rounding
 _INTERVALS = 512  # designs whose intervals stand for those of the box
-_TURN = 0.3  # how far a model's relative error can turn an index; see `_of_model`
+_TURN = 0.5  # how far a model's relative error can turn an index; see `_of_model`
 _ONE_WAY = 0.8  # the balance of rises and falls from which an effect has a direction
 _NO_EFFECT = 1e-3  # a smaller index has none
 
