@@ -9,7 +9,7 @@ from benchmarks.explaining import speed
 from benchmarks.explaining.measure import FILLING, SEARCH, Run, run
 from benchmarks.explaining.problems import SET_ASIDE, TUNING
 
-_FIRST_SEED = 21  # those below were looked at in tuning
+_FIRST_SEED = 22  # those below were looked at in tuning
 
 
 def _row(*cells: object) -> None:

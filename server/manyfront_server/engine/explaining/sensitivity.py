@@ -11,7 +11,8 @@ from manyfront_server.engine.limits import ROUNDING, TINY
 from manyfront_server.engine.operators.variation import repair
 from manyfront_server.engine.types import Bools, Floats, Ints
 
-UNSURE = 0.12  # an index with more uncertainty than this is unsure
+# An index with more uncertainty than this is unsure. After a search, a few miss by twice theirs.
+UNSURE = 0.075
 
 _STREAMS = 21  # the family of random streams
 _POOL = 2**14  # designs of a Sobol sequence, from which the sample is taken
