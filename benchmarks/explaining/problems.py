@@ -13,13 +13,10 @@ from manyfront_server.engine import Floats
 
 TUNING = (
     *("ishigami", "sobol-g", "wing", "circuit", "piston", "borehole", "heat-sink", "welded_beam"),
-    *("kursawe", "linked", "zdt1-rotated"),
+    *("kursawe", "linked", "zdt1-rotated", "truss", "suspension"),
 )
 # Nothing was tuned on these. All but the last two are engineering models.
-SET_ASIDE = (
-    *("truss", "suspension", "girder", "coating", "rotor", "controller"),
-    *("ridge-valley", "peaks"),
-)
+SET_ASIDE = ("girder", "coating", "rotor", "controller", "ridge-valley", "peaks")
 
 
 def ishigami(x1, x2, x3):

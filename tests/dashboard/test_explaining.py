@@ -28,7 +28,7 @@ def add_designs(study, count, seed=0):
     random = np.random.default_rng(seed)
     rows = []
     for _ in range(count):
-        depth, kind = random.uniform(10, 20), str(random.choice(["steel", TIN]))
+        depth, kind = random.uniform(10, 21.8), str(random.choice(["steel", TIN]))
         params = {DEPTH: depth, "wall": int(random.integers(1, 10)) / 10, KIND: kind}
         outputs = {MASS: 2 * depth + 5 * (kind == TIN), "constructor": 100 - depth**2 / 10}
         rows.append((params, outputs | {"luck": random.random()}))

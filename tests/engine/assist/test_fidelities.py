@@ -53,15 +53,16 @@ def near_the_front(study):
 
 
 def test_a_good_cheap_fidelity_searches_and_the_last_one_confirms():
-    study = Study(PROBLEM, [(0.05, coarse)], 16, seed=1).run(4, together=4)
-    cheap, last = counts(study)
+    studies = [Study(PROBLEM, [(0.05, coarse)], 16, seed=n).run(4, together=4) for n in (1, 2, 3)]
+    cheap, last = sum(map(counts, studies))
     assert cheap > 3 * last
-    assert len(near_the_front(study)) >= 0.7 * last
-    assert study.trials[-1].fidelity == 1
-    (fit,) = study.report.fidelities
-    assert fit.agreement > 0.9
-    assert fit.helps == (0, 1)
-    assert not fit.dropped
+    for study in studies:
+        assert len(near_the_front(study)) >= 0.7 * counts(study)[1]
+        assert study.trials[-1].fidelity == 1
+        (fit,) = study.report.fidelities
+        assert fit.agreement > 0.9
+        assert fit.helps == (0, 1)
+        assert not fit.dropped
 
 
 @pytest.mark.parametrize(("budget", "workers"), [(1, 3), (2.5, 1), (7, 8), (9, 500)])
